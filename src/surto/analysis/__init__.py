@@ -1,0 +1,1 @@
+"""The mathematics of a model: checks, reproduction numbers, equilibria."""

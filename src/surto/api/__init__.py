@@ -1,0 +1,1 @@
+"""The public verbs, each putting together the parts below it."""

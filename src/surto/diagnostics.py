@@ -1,0 +1,189 @@
+"""The one error type, and the diagnostics that it and every result carry."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal, Self
+
+Severity = Literal["error", "warning", "note"]
+
+# A quoted source line is cut to this many characters around the caret.
+EXCERPT_WIDTH = 100
+
+
+class Code(StrEnum):
+    """Stable names for what went wrong. docs/errors.md explains each."""
+
+    # Files and options
+    FILE = "file"
+    OPTION = "option"
+    LIMIT = "limit"
+    INTERNAL = "internal"
+    # Model text
+    SYNTAX = "syntax"
+    UNDEFINED_NAME = "undefined-name"
+    DUPLICATE = "duplicate"
+    MISUSED_NAME = "misused-name"
+    CIRCULAR = "circular"
+    BAD_VALUE = "bad-value"
+    # Tables
+    TABLE_FORMAT = "table-format"
+    TABLE_COLUMN = "table-column"
+    TABLE_TIME = "table-time"
+    TABLE_VALUE = "table-value"
+    TABLE_PLACE = "table-place"
+    TABLE_AMBIGUOUS = "table-ambiguous"
+    TABLE_READING = "table-reading"
+    # Solving
+    SOLVER_FAILED = "solver-failed"
+    NEGATIVE_STATE = "negative-state"
+    BELOW_ONE = "below-one"
+    STIFF = "stiff"
+    NO_COMPILER = "no-compiler"
+    # Analysis
+    NO_R0 = "no-r0"
+    ASSUMPTION = "assumption"
+    # Fitting
+    FIT_SETUP = "fit-setup"
+    FIT_FAILED = "fit-failed"
+    AT_BOUND = "at-bound"
+    FEW_STARTS_AGREE = "few-starts-agree"
+
+
+# The input was sound, but no trustworthy answer came of it: exit status 1 and not 2.
+_NO_ANSWER = frozenset({Code.SOLVER_FAILED, Code.FIT_FAILED, Code.NO_R0, Code.INTERNAL})
+
+
+class Text(str):
+    """An English sentence that remembers its template, so that a report can translate it."""
+
+    template: str
+    values: dict[str, Any]
+
+    def __new__(cls, template: str, /, **values: Any) -> Self:
+        text = super().__new__(cls, template.format(**values) if values else template)
+        text.template, text.values = template, values
+        return text
+
+
+@dataclass(frozen=True, slots=True)
+class Location:
+    """A place in a file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    width: int = 1
+    source: str = ""
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in (self.file, self.line, self.column) if part)
+
+    def excerpt(self) -> list[str]:
+        """The source line, with a caret under the place."""
+        if not self.source:
+            return []
+        skipped = max(0, self.column - EXCERPT_WIDTH * 3 // 4)
+        shown = self.source[skipped : skipped + EXCERPT_WIDTH]
+        shown = "".join(char if char.isprintable() else " " for char in shown)
+        lines = [f"  {self.line} | {shown}"]
+        if self.column:
+            indent = self.column - 1 - skipped
+            carets = "^" * max(1, min(self.width, len(shown) - indent))
+            lines.append(f"  {' ' * len(str(self.line))} | {' ' * indent}{carets}")
+        return lines
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostic:
+    """One thing that the user should know: what, where, and how to put it right."""
+
+    code: Code
+    message: str
+    fix: str = ""
+    location: Location | None = None
+    severity: Severity = "error"
+
+    def __str__(self) -> str:
+        place = f"{self.location}: " if self.location else ""
+        lines = [f"{place}{self.severity}[{self.code}]: {self.message}"]
+        lines += self.location.excerpt() if self.location else []
+        lines += [f"  fix: {self.fix}"] if self.fix else []
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The diagnostic as JSON data."""
+        place = self.location
+        return {
+            "code": str(self.code),
+            "severity": self.severity,
+            "message": str(self.message),
+            "fix": str(self.fix) or None,
+            "file": place.file if place else None,
+            "line": (place.line or None) if place else None,
+            "column": (place.column or None) if place else None,
+        }
+
+
+class SurtoError(Exception):
+    """Bad input, or a question with no trustworthy answer. Holds one or more diagnostics."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+    @property
+    def code(self) -> Code:
+        """The code of the first diagnostic."""
+        return self.diagnostics[0].code
+
+    @property
+    def exit_status(self) -> int:
+        """1 if there is no trustworthy answer, 2 for bad input."""
+        return 1 if self.code in _NO_ANSWER else 2
+
+
+class SurtoWarning(UserWarning):
+    """The category under which a result's warnings reach Python's `warnings`."""
+
+
+def error(code: Code, message: str, fix: str = "", at: Location | None = None) -> SurtoError:
+    """An error of one diagnostic, ready to raise."""
+    return SurtoError(Diagnostic(code, message, fix, at))
+
+
+def warning(code: Code, message: str, fix: str = "", at: Location | None = None) -> Diagnostic:
+    """A reason to doubt a result."""
+    return Diagnostic(code, message, fix, at, "warning")
+
+
+def note(code: Code, message: str, fix: str = "", at: Location | None = None) -> Diagnostic:
+    """A choice made on the user's behalf."""
+    return Diagnostic(code, message, fix, at, "note")
+
+
+def announce(diagnostics: Iterable[Diagnostic]) -> None:
+    """Pass warnings on to the caller of a public function, who may never print the result."""
+    for diagnostic in diagnostics:
+        if diagnostic.severity != "note":
+            warnings.warn(str(diagnostic), SurtoWarning, stacklevel=3)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """'; did you mean x?' for the choice nearest to a mistyped word, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
+    return f"; did you mean {by_folded[nearest[0]]}?" if nearest else ""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items with commas between them, cut short if there are many."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f", … ({len(words)})" if len(words) > most else "")

@@ -1,0 +1,1 @@
+"""From a model to machine code to trajectories."""

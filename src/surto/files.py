@@ -1,0 +1,101 @@
+"""Reading text as people save it, and writing files so that a failure destroys nothing."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import secrets
+import shutil
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from surto.diagnostics import Code, error
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western code pages: Windows, Macintosh and DOS, the likeliest first.
+_LEGACY_ENCODINGS = ("cp1252", "mac_roman", "cp850")
+_USUAL_LETTERS = frozenset("áàâãçéêíóôõúüñÁÀÂÃÇÉÊÍÓÔÕÚÜÑºª°µ–—“”‘’\xa0")
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The content of a file, refused if it is over `limit` bytes."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(limit + 1) if os.fstat(file.fileno()).st_size <= limit else None
+    except (OSError, ValueError) as cause:
+        raise error(Code.FILE, f"cannot read {path}: {_reason(cause)}") from None
+    if content is None or len(content) > limit:
+        raise error(Code.LIMIT, f"{path} is larger than the limit of {limit // 10**6} MB")
+    return content
+
+
+def decode(content: bytes) -> tuple[str, str]:
+    """The text in a file's bytes, with plain line ends and composed accents, and its encoding."""
+    encoding = _encoding_of(content)
+    text = content.decode(encoding, errors="replace")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a")), encoding
+
+
+def _encoding_of(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    with suppress(UnicodeDecodeError):
+        content.decode("utf-8")
+        return "utf-8"
+    # Statistical detectors guess wildly from the few accents in a table of numbers.
+    accents = content.translate(None, bytes(range(128)))[:10_000]
+    return max(
+        _LEGACY_ENCODINGS,
+        key=lambda name: sum(char in _USUAL_LETTERS for char in accents.decode(name, "replace")),
+    )
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a scratch path to write to, which takes the place of `path` only once it is whole."""
+    target = Path(path)
+    scratch = None
+    try:
+        if target.exists() and not target.is_file() and not target.is_dir():
+            yield target  # A device or a pipe must be written to, not replaced.
+            return
+        target = target.resolve()
+        scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+        yield scratch
+        if target.is_file():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as cause:
+        raise error(Code.FILE, f"cannot write {path}: {_reason(cause)}") from None
+    finally:
+        if scratch:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, atomically."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _reason(cause: Exception) -> str:
+    return (getattr(cause, "strerror", None) or str(cause)).lower()

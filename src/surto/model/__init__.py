@@ -1,0 +1,1 @@
+"""The immutable Model, its expressions and its transforms."""

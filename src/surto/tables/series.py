@@ -1,0 +1,44 @@
+"""One column of surveillance data, with the period that each value belongs to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surto.diagnostics import Diagnostic
+from surto.display import Displayed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series(Displayed):
+    """Values by period, oldest first. A missing period has no row: it is not a zero.
+
+    A dated series has `datetime64[D]` starts and ends, both inclusive. A series read from a plain
+    time column has floats: `ends` are the times as written, and `starts` lie one period earlier.
+    """
+
+    name: str
+    starts: NDArray[Any]
+    ends: NDArray[Any]
+    values: NDArray[np.float64]
+    # What the header of a plain time column calls its unit: day, week, month or year.
+    time_unit: str | None = None
+    # Whether the values are running totals; None if the file does not show it.
+    cumulative: bool | None = None
+    source: str = ""
+    # How the file was read, and what was left out.
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def dated(self) -> bool:
+        """Whether the periods are calendar dates."""
+        return self.starts.dtype.kind == "M"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _columns(self) -> dict[str, Any]:
+        return {"start": self.starts, "end": self.ends, "value": self.values}
