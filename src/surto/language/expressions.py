@@ -1,0 +1,162 @@
+"""The grammar of expressions, by recursive descent: one function for each level of binding."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from surto.diagnostics import Code, suggest
+from surto.language.tokens import RESERVED, SUPERSCRIPTS, Statement, Token
+from surto.model.expr import COMPARISONS, FUNCTIONS, INTEGRALS, Expr, node, number, symbol
+
+MAX_NESTING = 200
+# No float needs more digits than this, and exact arithmetic on more is slow.
+MAX_DIGITS = 400
+
+_OTHER_NAMES = {"ln": "log", "ceiling": "ceil", "Max": "max", "Min": "min", "Abs": "abs"}
+_ARITY: dict[str, tuple[int, float]] = {**FUNCTIONS, **dict.fromkeys(INTEGRALS, (1, 1))}
+_FROM_SUPERSCRIPT = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
+
+
+def expression(s: Statement, depth: int = 0) -> Expr:
+    """Read an expression."""
+    result = _conjunction(s, depth)
+    while s.accept("or"):
+        result = node("or", result, _conjunction(s, depth))
+    return result
+
+
+def _conjunction(s: Statement, depth: int) -> Expr:
+    result = _comparison(s, depth)
+    while s.accept("and"):
+        result = node("and", result, _comparison(s, depth))
+    return result
+
+
+def _comparison(s: Statement, depth: int) -> Expr:
+    if s.accept("not"):
+        return node("not", _comparison(s, _deeper(s, depth)))
+    result = left = _sum(s, depth)
+    chained = False
+    while s.peek().kind in COMPARISONS:
+        op, right = s.next().kind, _sum(s, depth)
+        result = node("and", result, node(op, left, right)) if chained else node(op, left, right)
+        left, chained = right, True
+    return result
+
+
+def _sum(s: Statement, depth: int) -> Expr:
+    terms = [_term(s, depth)]
+    while s.peek().kind in ("+", "-"):
+        terms.append(node("neg", _term(s, depth)) if s.next().kind == "-" else _term(s, depth))
+    return node("add", *terms) if len(terms) > 1 else terms[0]
+
+
+def _term(s: Statement, depth: int) -> Expr:
+    if s.accept("-"):
+        return node("neg", _term(s, _deeper(s, depth)))
+    factors = [_factor(s, depth)]
+    while s.peek().kind in ("*", "/"):
+        dividing = s.next().kind == "/"
+        factors.append(node("inv", _factor(s, depth)) if dividing else _factor(s, depth))
+    return node("mul", *factors) if len(factors) > 1 else factors[0]
+
+
+def _factor(s: Statement, depth: int) -> Expr:
+    if s.peek().kind in ("+", "-"):
+        negative, operand = s.next().kind == "-", _factor(s, _deeper(s, depth))
+        return node("neg", operand) if negative else operand
+    base = _atom(s, depth)
+    if s.peek().kind == "power":
+        token = s.next()
+        exponent = token._replace(text=token.text.translate(_FROM_SUPERSCRIPT))
+        return node("pow", base, number(exact(s, exponent)))
+    return node("pow", base, _factor(s, _deeper(s, depth))) if s.accept("^") else base
+
+
+def _atom(s: Statement, depth: int) -> Expr:
+    token = s.peek()
+    if token.kind == "number":
+        return number(exact(s, s.next()))
+    if token.kind == "(":
+        s.next()
+        inside = expression(s, _deeper(s, depth))
+        close(s, token)
+        return inside
+    if token.kind != "name" or token.text in RESERVED - {"t", "if"}:
+        raise s.unexpected("a number, a name or a bracket")
+    s.next()
+    if s.peek().kind == "(" and (token.text in _ARITY or token.text in _OTHER_NAMES):
+        return _call(s, token, _OTHER_NAMES.get(token.text, token.text), depth)
+    if token.text == "if":
+        raise s.unexpected("`(`", "write if(condition, value, otherwise)")
+    if s.peek().kind == "(" and not skip_of_time(s):
+        raise s.error(
+            token,
+            f"{token.text} is not a function{suggest(token.text, _ARITY)}",
+            f"to multiply, write {token.text}*(…)",
+            Code.UNDEFINED_NAME,
+        )
+    s.uses.append(token)
+    return symbol(token.text)
+
+
+def skip_of_time(s: Statement) -> bool:
+    """Skip the `(t)` that papers write after a state."""
+    found = [s.peek(ahead).text for ahead in range(3)] == ["(", "t", ")"]
+    if found:
+        s.of_time.append(s.tokens[s.position - 1])
+        s.position += 3
+    return found
+
+
+def _call(s: Statement, token: Token, function: str, depth: int) -> Expr:
+    opening = s.next()
+    args = [expression(s, _deeper(s, depth))]
+    while s.accept(","):
+        args.append(expression(s, depth + 1))
+    close(s, opening)
+    least, most = _ARITY[function]
+    if not least <= len(args) <= most:
+        wanted = f"{least} or more" if math.isinf(most) else f"{least}"
+        noun = "argument" if most == 1 else "arguments"
+        raise s.error(token, f"{token.text} takes {wanted} {noun}, not {len(args)}")
+    return node(function, *args)
+
+
+def close(s: Statement, opening: Token) -> None:
+    """Read the bracket that closes `opening`."""
+    closing = ")" if opening.kind == "(" else "]"
+    if s.peek().kind == "end":
+        raise s.error(opening, "this bracket is never closed", f"add `{closing}`")
+    s.expect(closing, missing_operator(s))
+
+
+def missing_operator(s: Statement) -> str:
+    """The fix for two values side by side, or for `=` in a condition."""
+    if s.peek().kind in ("name", "number", "("):
+        return "write * between factors, as in beta*S*I"
+    return "to compare, write ==" if s.peek().kind == "=" else ""
+
+
+def exact(s: Statement, token: Token) -> Fraction:
+    """The exact value of a number token."""
+    text = token.text.replace("−", "-")
+    if len(text) <= MAX_DIGITS:
+        if not text.lower().partition("e")[0].strip("0.-"):
+            return Fraction(0)
+        if 0 < abs(float(text)) < math.inf:
+            return Fraction(text)
+    message = f"{text[:30]} is beyond floating point, which runs from 1e-308 to 1e308"
+    raise s.error(token, message, code=Code.LIMIT)
+
+
+def _deeper(s: Statement, depth: int) -> int:
+    if depth >= MAX_NESTING:
+        raise s.error(
+            s.peek(),
+            f"this expression has more than {MAX_NESTING} levels of nesting",
+            "name its parts with `let`",
+            Code.LIMIT,
+        )
+    return depth + 1

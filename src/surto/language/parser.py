@@ -1,0 +1,88 @@
+"""From text to a checked Model, with every error that can be found in one pass."""
+
+from __future__ import annotations
+
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
+
+from surto.diagnostics import Code, Diagnostic, Location, SurtoError, error
+from surto.language import names, values
+from surto.language.expressions import MAX_NESTING
+from surto.language.statements import statement
+from surto.language.tokens import Statement, statements
+from surto.model import declarations as d
+from surto.model.expr import PI, replace, symbol
+from surto.model.model import Model
+
+MAX_MODEL_BYTES = 5_000_000
+MAX_STATES = 20_000
+MAX_ERRORS = 20
+# The grammar takes up to ten Python frames for each level of nesting.
+_FRAMES_NEEDED = 1000 + 10 * MAX_NESTING
+
+
+def parse_model(text: str, name: str = "<text>") -> Model:
+    """The model that the text describes. `name` stands for the file in messages."""
+    _refuse_oversized(text, name)
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_NEEDED))
+    text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
+    read: list[Statement] = []
+    declared: list[d.Declaration] = []
+    errors: list[Diagnostic] = []
+    # A name in a broken statement may be declared there, so its uses are not errors too.
+    doubtful: set[str] = set()
+    for s in statements(text, name):
+        try:
+            declared += statement(s)
+            read.append(s)
+        except SurtoError as failure:
+            errors += failure.diagnostics
+            doubtful.update(token.text for token in s.tokens[:2])
+            if len(errors) > MAX_ERRORS or failure.code == Code.LIMIT:
+                _raise_any(errors)
+    model = Model(tuple(_with_pi(declared, read)), name)
+    _raise_any(errors, names.undefined(model, read, doubtful), names.duplicates(model))
+    if not model.states:
+        fix = "declare each with its initial value, as in `state S = 999`"
+        raise error(Code.SYNTAX, "the model has no states", fix, Location(name))
+    for check in (names.cycles, names.misuses, values.out_of_range):
+        _raise_any(check(model))
+    return model
+
+
+def _with_pi(declared: list[d.Declaration], read: list[Statement]) -> list[d.Declaration]:
+    used = {token.text for s in read for token in s.uses} & names.PI_SPELLINGS
+    constants = {symbol(name): PI for name in used - Model(tuple(declared))._named.keys()}
+    if not constants:
+        return declared
+    return [item.map(lambda expr: replace([expr], constants)[0]) for item in declared]
+
+
+def _refuse_oversized(text: str, name: str) -> None:
+    """Apply the limits before the slower work of parsing."""
+    if len(text.encode(errors="replace")) > MAX_MODEL_BYTES:
+        raise error(Code.LIMIT, f"{name} is larger than the limit of 5 MB of model text")
+    if "\0" in text:
+        raise error(Code.FILE, f"{name} is not a text file", "save the model as plain text")
+    if len(re.findall(r"(?m)^[ \t]*state[ \t]+\w", text)) > MAX_STATES:
+        raise error(Code.LIMIT, f"{name} has more than the limit of {MAX_STATES:,} states")
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count("(") > MAX_NESTING:
+            brackets = re.findall(r"[()]", re.sub(r'"[^"]*"|#.*', "", line))
+            if max(accumulate(1 if b == "(" else -1 for b in brackets), default=0) > MAX_NESTING:
+                message = f"this expression has more than {MAX_NESTING} levels of nesting"
+                at = Location(name, number, source=line)
+                raise error(Code.LIMIT, message, "name its parts with `let`", at)
+
+
+def _raise_any(*groups: Iterable[Diagnostic]) -> None:
+    def first_few() -> Iterator[Diagnostic]:
+        for group in groups:
+            yield from (found for _, found in zip(range(MAX_ERRORS), group, strict=False))
+
+    found = sorted(first_few(), key=lambda item: item.location.line if item.location else 0)
+    if found:
+        raise SurtoError(*found[:MAX_ERRORS])

@@ -1,0 +1,47 @@
+"""Checks that the numbers in a model are numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from surto.diagnostics import Code, Diagnostic
+from surto.model import declarations as d
+from surto.model.evaluate import evaluate
+from surto.model.expr import INTEGRALS, Expr, walk
+from surto.model.model import Model
+from surto.model.printing import to_text
+
+
+def out_of_range(model: Model) -> Iterator[Diagnostic]:
+    """Constants that overflow or divide by zero, and empty ranges."""
+    if found := list(_bad_constants(model)):
+        yield from found
+        return
+    for name, value in (model.parameters | model.initial).items():
+        if not math.isfinite(value):
+            fix = "look for a division by zero, an overflow, or the root or log of a negative"
+            message = f"{name} comes to {value}"
+            yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
+    for name, (low, high) in model.ranges.items():
+        if not -math.inf < low < high < math.inf:
+            message = f"the range of {name}, {low:.6g}..{high:.6g}, is empty"
+            fix = "put the smaller end first" if low > high else "to fix the value, drop the range"
+            yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
+
+
+def _bad_constants(model: Model) -> Iterator[Diagnostic]:
+    constants: dict[Expr, d.Declaration] = {}
+    for item in model._declarations:
+        for part in walk(item.expressions):
+            if part.op not in ("name", *INTEGRALS) and all(a in constants for a in part.args):
+                constants.setdefault(part, item)
+    values = dict(zip(constants, evaluate(list(constants), {}).tolist(), strict=True))
+    for part, value in values.items():
+        if not math.isfinite(value) and all(math.isfinite(values[arg]) for arg in part.args):
+            text, at = to_text(part)[:60], constants[part].at
+            if math.isnan(value) or part.op in ("inv", "log", "log10"):
+                yield Diagnostic(Code.BAD_VALUE, f"{text} is not a number", "", at)
+            else:
+                message = f"{text} is beyond floating point, which ends at 1e308"
+                yield Diagnostic(Code.LIMIT, message, "", at)

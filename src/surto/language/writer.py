@@ -1,0 +1,69 @@
+"""A Model as text that parses back to the same Model."""
+
+from __future__ import annotations
+
+import textwrap
+from itertools import groupby
+
+from surto.model import declarations as d
+from surto.model.expr import Expr, number
+from surto.model.model import Model
+from surto.model.printing import to_text
+
+
+def model_text(model: Model) -> str:
+    """The statements in their order, with a blank line between those of different kinds."""
+    blocks = ("\n".join(map(_line, group)) for _, group in groupby(model._declarations, type))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _line(item: d.Declaration) -> str:
+    comment = " ".join(item.description.split())
+    return statement_text(item) + (f"  # {comment}" if comment else "")
+
+
+def statement_text(item: d.Declaration) -> str:
+    """One statement, without its description."""
+    match item:
+        case d.Setting("title" | "source" as name, value):
+            return f"{name} {_quoted(value)}"
+        case d.Setting(name, value):
+            return f"{name} {value}"
+        case d.Parameter(name, value, unit, bounds):
+            limits = f" in {to_text(bounds[0])}..{to_text(bounds[1])}" if bounds else ""
+            return f"param {name} = {to_text(value)}{_unit(unit)}{limits}"
+        case d.State(name, value, unit):
+            return f"state {name} = {to_text(value)}{_unit(unit)}"
+        case d.Let(name, value, unit):
+            return f"let {name} = {to_text(value)}{_unit(unit)}"
+        case d.Flow(name, _, _, rate):
+            return f"{f'{name}: ' if name else ''}{arrow_text(item)} @ {to_text(rate)}"
+        case d.Equation(name, value):
+            return f"{name}' = {to_text(value)}"
+        case d.Infected(states):
+            return f"infected {', '.join(states)}"
+        case d.Observation(name, value, noise, dispersion):
+            argument = f"({to_text(dispersion)})" if dispersion else ""
+            return f"observe {name} = {to_text(value)}{f' ~ {noise}{argument}' if noise else ''}"
+        case d.Data(name, values, period, first):
+            figures = ", ".join("NA" if value is None else to_text(number(value)) for value in values)
+            body = textwrap.indent(textwrap.fill(figures, 92), "    ")
+            return f"data {name} every {period} from {first} = (\n{body}\n)"
+    raise TypeError(item)
+
+
+def arrow_text(flow: d.Flow) -> str:
+    """The two sides of a flow, as in `S + I -> 2 I`."""
+    sides = (
+        " + ".join(name if count == 1 else f"{to_text(number(count))} {name}" for name, count in s)
+        for s in (flow.sources, flow.targets)
+    )
+    return " -> ".join(sides).strip()
+
+
+def _unit(unit: Expr | None) -> str:
+    return f" [{to_text(unit)}]" if unit else ""
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", " ") + '"'

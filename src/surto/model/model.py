@@ -1,0 +1,223 @@
+"""The immutable Model."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import numbers
+import unicodedata
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import Any, TypeVar
+
+from surto.diagnostics import Code, error, listing, suggest
+from surto.display import Displayed
+from surto.model import declarations as d
+from surto.model.evaluate import evaluate, value_of
+from surto.model.expr import ZERO, Expr, add, as_expr, names_in, substitute, symbol
+from surto.model.printing import to_text
+
+T = TypeVar("T")
+D = TypeVar("D", bound=d.Declaration)
+
+
+def normal_name(name: str) -> str:
+    """A name with its accents composed, and the micro sign as the Greek letter."""
+    return unicodedata.normalize("NFC", name).replace("\N{MICRO SIGN}", "μ")
+
+
+@dataclass(frozen=True, repr=False)
+class Model(Displayed):
+    """A compartmental model: its statements, in the order written.
+
+    Get one from `surto.load` or `surto.parse`. Every change gives a new model.
+    """
+
+    _declarations: tuple[d.Declaration, ...]
+    # The path or built-in name that it was loaded from.
+    name: str = field(default="model", compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What was derived from the model, machine code included, stays in this process.
+        return Model, (self._declarations, self.name)
+
+    @property
+    def title(self) -> str:
+        """The title, or else the name."""
+        return self._setting("title") or self.name
+
+    @property
+    def source(self) -> str | None:
+        """The citation."""
+        return self._setting("source")
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of t: day, week, month, year, and so on."""
+        return self._setting("time")
+
+    @property
+    def start(self) -> dt.date | None:
+        """The date of t = 0."""
+        text = self._setting("start")
+        return dt.date.fromisoformat(text) if text else None
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states."""
+        return tuple(state.name for state in self._all(d.State))
+
+    @cached_property
+    def observations(self) -> tuple[str, ...]:
+        """The names of the observations."""
+        return tuple(observation.name for observation in self._all(d.Observation))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each parameter."""
+        names = [parameter.name for parameter in self._all(d.Parameter)]
+        return self._numbers(names, self._inline([symbol(name) for name in names]))
+
+    @property
+    def initial(self) -> dict[str, float]:
+        """The initial value of each state."""
+        return self._numbers(self.states, self._initial)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The range of each parameter that has one."""
+        ranged = {p.name: p.bounds for p in self._all(d.Parameter) if p.bounds}
+        low, high = (
+            self._numbers(list(ranged), self._inline([ends[side] for ends in ranged.values()]))
+            for side in (0, 1)
+        )
+        return {name: (low[name], high[name]) for name in ranged}
+
+    def with_values(self, values: Mapping[str, float]) -> Model:
+        """The model with other values for parameters, or other initial values for states."""
+        changed = []
+        for name, value in values.items():
+            declared = self._settable(name)
+            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+                raise error(Code.BAD_VALUE, f"{name} must be one finite number, not {value!r:.60}")
+            exact = value if isinstance(value, int) else float(value)
+            changed.append(replace(declared, value=as_expr(exact)))
+        return self._with(changed) if changed else self
+
+    # The rest is for the other layers of the package, and is not public.
+
+    def _all(self, kind: type[D]) -> tuple[D, ...]:
+        return self._memo(kind, lambda: tuple(s for s in self._declarations if type(s) is kind))
+
+    def _setting(self, name: str) -> str | None:
+        return next((s.value for s in self._all(d.Setting) if s.name == name), None)
+
+    def _with(self, declarations: Iterable[d.Declaration]) -> Model:
+        """The model with statements added, each replacing any that declares the same thing."""
+        new = {declaration.key: declaration for declaration in declarations}
+        kept = [new.pop(old.key, old) for old in self._declarations]
+        return Model((*kept, *new.values()), self.name)
+
+    def _without(self, *kinds: type[d.Declaration]) -> Model:
+        return Model(tuple(s for s in self._declarations if type(s) not in kinds), self.name)
+
+    def _settable(self, name: str) -> d.Parameter | d.State:
+        declared = self._named.get(normal_name(str(name)))
+        if isinstance(declared, d.Parameter | d.State):
+            return declared
+        known = [p.name for p in self._all(d.Parameter)]
+        raise error(
+            Code.UNDEFINED_NAME,
+            f"{name} is not a parameter or state of {self.name}"
+            + suggest(str(name), [*known, *self.states]),
+            f"the parameters are {listing(known, 30)}",
+        )
+
+    @cached_property
+    def _memos(self) -> dict[Hashable, Any]:
+        return {}
+
+    def _memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Something derived from this model, computed once."""
+        if key not in self._memos:
+            self._memos[key] = compute()
+        found: T = self._memos[key]
+        return found
+
+    @cached_property
+    def _named(self) -> dict[str, d.Parameter | d.State | d.Let | d.Flow]:
+        kinds = d.Parameter | d.State | d.Let | d.Flow
+        return {s.name: s for s in self._declarations if isinstance(s, kinds) and s.name}
+
+    @cached_property
+    def _inputs(self) -> dict[str, float]:
+        """The parameters that depend on no other, with their values."""
+        plain = [p for p in self._all(d.Parameter) if not names_in(p.value)]
+        return {parameter.name: value_of(parameter.value) for parameter in plain}
+
+    @cached_property
+    def _definitions(self) -> dict[str, Expr]:
+        """Lets, flows and derived parameters, in terms of states, inputs and time alone."""
+        return _resolved(
+            {
+                name: declared.value
+                for name, declared in self._named.items()
+                if not isinstance(declared, d.State) and name not in self._inputs
+            }
+        )
+
+    def _inline(self, exprs: Sequence[Expr]) -> list[Expr]:
+        return substitute(exprs, self._definitions)
+
+    @cached_property
+    def _written_rhs(self) -> tuple[Expr, ...]:
+        """Each state's derivative, with lets by name and terms in the order written."""
+        terms: dict[str, list[Expr]] = {state: [] for state in self.states}
+        for flow in self._all(d.Flow):
+            for state, change in flow.changes.items():
+                terms[state].append(change * flow.value)
+        for equation in self._all(d.Equation):
+            terms[equation.name].append(equation.value)
+        return tuple(add(*terms[state]) for state in self.states)
+
+    @cached_property
+    def _rhs(self) -> tuple[Expr, ...]:
+        return tuple(self._inline(self._written_rhs))
+
+    @cached_property
+    def _initial(self) -> tuple[Expr, ...]:
+        """Each initial value in terms of inputs alone. One may refer to others."""
+        values = self._inline([state.value for state in self._all(d.State)])
+        resolved = _resolved({"t": ZERO, **dict(zip(self.states, values, strict=True))})
+        return tuple(resolved[state] for state in self.states)
+
+    def _numbers(self, names: Sequence[str], exprs: Sequence[Expr]) -> dict[str, float]:
+        return dict(zip(names, evaluate(exprs, self._inputs).tolist(), strict=True))
+
+    def _unit(self, name: str) -> str | None:
+        unit = getattr(self._named.get(name), "unit", None)
+        return to_text(unit) if unit else None
+
+    def _columns(self) -> dict[str, Any]:
+        declared, ranges = self._all(d.Parameter), self.ranges
+        ends = [ranges.get(p.name, (math.nan, math.nan)) for p in declared]
+        return {
+            "parameter": [p.name for p in declared],
+            "value": list(self.parameters.values()),
+            "unit": [self._unit(p.name) for p in declared],
+            "low": [low for low, _ in ends],
+            "high": [high for _, high in ends],
+            "description": [p.description for p in declared],
+        }
+
+
+def _resolved(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Definitions rewritten so that none refers to another."""
+    uses = {name: names_in(value) for name, value in definitions.items()}
+    done: dict[str, Expr] = {}
+    for name in TopologicalSorter(uses).static_order():
+        if name in definitions:
+            done[name] = substitute([definitions[name]], done)[0]
+    return done
