@@ -1,0 +1,46 @@
+"""What a user can say to settle how a table is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from surto.diagnostics import Code, error
+
+# Wide enough for the plague bills, narrow enough to tell a year from a count of years.
+YEARS = range(1300, 2201)
+
+_CHOICES = {
+    "dates": ("start", "end"),
+    "period": ("day", "week", "month", "year"),
+    "date_order": ("dmy", "mdy"),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """Each field is also a flag of the same name. None leaves the choice to the file."""
+
+    time_column: str | None = None
+    # Whether a lone date opens ("start") or closes ("end") its period.
+    dates: str | None = None
+    # The length of a lone date's period: "day", "week", "month" or "year".
+    period: str | None = None
+    # What 01/02/2024 means: "dmy" or "mdy".
+    date_order: str | None = None
+    # The decimal mark: "." or ",".
+    decimal: str | None = None
+    # The year of weeks or months that have none.
+    year: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if value is not None and value not in choices:
+                flag = "--" + name.replace("_", "-")
+                fix = "use " + " or ".join(map(repr, choices))
+                raise error(Code.OPTION, f"{flag} cannot be {value!r}", fix)
+        year: object = self.year
+        if year is not None and not (isinstance(year, Integral) and int(year) in YEARS):
+            raise error(Code.OPTION, f"--year cannot be {year!r}", "give a year such as 2016")

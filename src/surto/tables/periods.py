@@ -1,0 +1,216 @@
+"""The period of every row, from the columns that tell the time."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, note, warning
+from surto.tables import calendar, lone
+from surto.tables.dates import Dates, read_dates
+from surto.tables.grid import Column, quoted
+from surto.tables.headers import meaning
+from surto.tables.numbers import read_numbers
+from surto.tables.options import ReadOptions
+from surto.tables.spellings import whole_number
+from surto.tables.time_columns import Roles
+
+# Dates give way to the week numbers beside them if this share of the two agrees.
+_AGREEMENT = 0.8
+_LONGEST_PERIOD_DAYS = 36_600
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """One period for each row, in the order of the file."""
+
+    starts: NDArray[Any]
+    ends: NDArray[Any]
+    # Completes "read 52 rows of cases, ...".
+    reading: Text
+    notes: tuple[Diagnostic, ...] = ()
+    time_unit: str | None = None
+
+
+def read_periods(roles: Roles, numeric: list[Column], options: ReadOptions) -> Periods:
+    """Periods that neither repeat nor overlap. `numeric` may show the decimal mark."""
+    if "time" in roles:
+        periods = _plain(roles, numeric, options)
+    elif "start" in roles:
+        periods = _bounded(roles["start"], roles["end"], options)
+    elif "date" in roles:
+        periods = _from_dates(roles, options)
+    else:
+        periods = _from_calendar(roles, options)
+    _refuse_overlaps(periods, roles.get("week") or next(iter(roles.values())))
+    part = roles.get("week") or roles.get("month")
+    uses_year = part and "year" not in roles and not all(map(calendar.has_own_year, part.cells))
+    if options.year and not uses_year:
+        text = Text("--year was not used: it is only for weeks or months that have no year")
+        return replace(periods, notes=(*periods.notes, warning(Code.OPTION, text)))
+    return periods
+
+
+def _from_calendar(roles: Roles, options: ReadOptions) -> Periods:
+    years = roles.get("year") or options.year
+    if "week" in roles:
+        bounds = calendar.week_bounds(roles["week"], years)
+        template = "by epidemiological week (Sunday to Saturday) from {columns}"
+        if meaning(roles["week"].name).is_iso:
+            template = "by ISO week (Monday to Sunday) from {columns}"
+    elif "day" in roles:
+        dates, _ = calendar.day_bounds(roles["day"], roles["month"], years)
+        column = replace(roles["day"], name=", ".join(c.name for c in roles.values()))
+        return _lone(dates, column, options, [], meaning_of="date")
+    elif "month" in roles:
+        bounds = calendar.month_bounds(roles["month"], years)
+        template = "by month from {columns}"
+    else:
+        bounds = calendar.year_bounds(roles["year"])
+        template = "by year from {columns}"
+    return Periods(*bounds, Text(template, columns=", ".join(c.name for c in roles.values())))
+
+
+def _bounded(first: Column, last: Column, options: ReadOptions) -> Periods:
+    (starts, ends), notes = read_dates([first, last], options.date_order)
+    touching = np.sort(ends)[:-1] == np.sort(starts)[1:]
+    if len(touching) and touching.mean() > 0.5 and (ends > starts).all():
+        ends = ends - 1
+        text = Text("each period ends the day before its {column}", column=last.name)
+        notes.append(note(Code.TABLE_READING, text))
+    reading = Text("each from its {start} to its {end}", start=first.name, end=last.name)
+    return Periods(starts, ends, reading, tuple(notes))
+
+
+def _from_dates(roles: Roles, options: ReadOptions) -> Periods:
+    column = roles["date"]
+    (dates,), notes = read_dates([column], options.date_order)
+    if "days" in roles and options.period is None:
+        extra = _lengths(roles["days"]) - 1
+        closes = lone.edge_of(column.name, options) == "end"
+        template = (
+            "each ending on the date in {column}, with the length in {days}"
+            if closes
+            else "each starting on the date in {column}, with the length in {days}"
+        )
+        reading = Text(template, days=roles["days"].name, column=column.name)
+        starts, ends = (dates - extra, dates) if closes else (dates, dates + extra)
+        return Periods(starts, ends, reading, tuple(notes))
+    if "week" in roles and options.period in (None, "week"):
+        with suppress(SurtoError):  # Week numbers that make no sense leave the dates to stand.
+            if weeks := _weeks_that_agree(roles, dates, options):
+                return weeks
+    return _lone(dates, column, options, notes, meaning_of=column.name)
+
+
+def _lengths(column: Column) -> NDArray[np.int64]:
+    days = np.array([whole_number(cell) or 0 for cell in column.cells])
+    for index in np.flatnonzero((days < 1) | (days > _LONGEST_PERIOD_DAYS)):
+        message = f"{quoted(column.cells[index])} in column {column.name} is not a number of days"
+        fix = "correct the cell, or give --period if the column is not the length of the periods"
+        raise error(Code.TABLE_TIME, message, fix, column.at(index))
+    return days
+
+
+def _weeks_that_agree(roles: Roles, dates: Dates, options: ReadOptions) -> Periods | None:
+    """The numbered weeks, if the dates are their first days or their last."""
+    column = roles["date"]
+    weeks = _from_calendar({k: c for k, c in roles.items() if k in ("year", "week")}, options)
+    edge = lone.edge_of(column.name, options)
+    for side, days in (("start", weeks.starts), ("end", weeks.ends)):
+        if edge in (None, side) and np.mean(dates == days) >= _AGREEMENT:
+            strays = np.flatnonzero(dates != days)
+            if not len(strays):
+                return weeks
+            text = Text(
+                "{count} of the dates do not match their weeks, such as {date} for {expected}; "
+                "the week numbers were used",
+                count=len(strays),
+                date=str(dates[strays[0]]),
+                expected=str(days[strays[0]]),
+            )
+            return replace(weeks, notes=(warning(Code.TABLE_TIME, text, at=column.at(strays[0])),))
+    return None
+
+
+def _lone(
+    dates: Dates, column: Column, options: ReadOptions, notes: list[Diagnostic], meaning_of: str
+) -> Periods:
+    _refuse_repeats(dates, column)
+    order = np.argsort(dates)
+    closes = lone.edge_of(meaning_of, options) == "end"
+    lengths, length, more = lone.date_lengths(dates[order], column, meaning_of, options)
+    extra = lengths[np.argsort(order)].astype(np.int64) - 1
+    starts, ends = (dates - extra, dates) if closes else (dates, dates + extra)
+    template = "each {length} ending on its {column}"
+    template = template if closes else "each {length} starting on its {column}"
+    reading = Text(template, length=length, column=column.name or "date")
+    return Periods(starts, ends, reading, (*notes, *more))
+
+
+def _plain(roles: Roles, numeric: list[Column], options: ReadOptions) -> Periods:
+    column = roles["time"]
+    name = meaning(column.name)
+    times, notes = _times(column, numeric, options)
+    _refuse_repeats(times, column)
+    if "start" in roles:
+        starts, _ = _times(roles["start"], numeric, options)
+        names = {"start": roles["start"].name, "end": column.name}
+        reading = Text("each from its {start} to its {end}", **names)
+        return Periods(starts, times, reading, tuple(notes), name.unit)
+    order = np.argsort(times)
+    closes = (options.dates or name.edge) != "start"
+    others, length, more = lone.plain_edges(times[order], column, closes, options)
+    others = others[np.argsort(order)]
+    template = "each a period of {length} ending at its time in {column}"
+    template = template if closes else "each a period of {length} starting at its time in {column}"
+    reading = Text(template, length=length, column=column.name)
+    starts, ends = (others, times) if closes else (times, others)
+    return Periods(starts, ends, reading, (*notes, *more), name.unit)
+
+
+def _times(
+    column: Column, numeric: list[Column], options: ReadOptions
+) -> tuple[NDArray[np.float64], list[Diagnostic]]:
+    times, notes = read_numbers(column, numeric, options.decimal)
+    for index in np.flatnonzero(~(np.abs(times) < 1e15)):
+        message = f"{quoted(column.cells[index])} in column {column.name} is not a time"
+        raise error(Code.TABLE_TIME, message, "correct the cell", column.at(index))
+    return times, notes
+
+
+def _refuse_repeats(times: NDArray[Any], column: Column) -> None:
+    order = np.argsort(times, kind="stable")
+    for place in np.flatnonzero(times[order][1:] == times[order][:-1]):
+        earlier, later = order[place : place + 2]
+        raise error(
+            Code.TABLE_TIME,
+            f"{quoted(column.cells[later])} in column {column.name} repeats the period of "
+            f"{column.grid.name_row(column.rows[earlier])}",
+            "keep one row a period (one place, one group), or choose another --time-column",
+            column.at(later),
+        )
+
+
+def _refuse_overlaps(periods: Periods, column: Column) -> None:
+    starts, ends = periods.starts, periods.ends
+    is_dated = starts.dtype.kind == "M"
+    for index in np.flatnonzero(ends < starts if is_dated else ends <= starts):
+        message = f"the period from {starts[index]} to {ends[index]} does not end after it starts"
+        raise error(Code.TABLE_TIME, message, "correct the row", column.at(index))
+    _refuse_repeats(starts, column)
+    order = np.argsort(starts)
+    closed, opened = ends[order][:-1], starts[order][1:]
+    for place in np.flatnonzero(opened <= closed if is_dated else opened < closed):
+        earlier, later = order[place : place + 2]
+        raise error(
+            Code.TABLE_TIME,
+            f"the period from {starts[later]} to {ends[later]} overlaps that of "
+            f"{column.grid.name_row(column.rows[earlier])}, {starts[earlier]} to {ends[earlier]}",
+            "correct one of the rows, or check --period",
+            column.at(later),
+        )
