@@ -34,7 +34,7 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
             name = token.text
             if not (name in known or name in reported or name == "t" or name in PI_SPELLINGS):
                 reported.add(name)
-                message = f"{name} is not defined{suggest(name, known)}"
+                message = f"{name} is not defined{suggest(name, [*known, *doubtful])}"
                 fix = f"correct the name, or declare it: `param {name} = …`"
                 if name in model.observations:
                     fix = f"{name} is an observation; give the expression a name with `let`"

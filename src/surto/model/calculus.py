@@ -19,13 +19,14 @@ from surto.model.expr import (
     node,
 )
 
-_PIECEWISE_CONSTANT = frozenset({*COMPARISONS, "and", "or", "not", "floor", "ceil"})
+_PIECEWISE_CONSTANT = frozenset({*COMPARISONS, "and", "or", "not", "floor", "ceil", "lookup"})
 
 # The derivative of f(x), given x and f(x).
 _RULES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "neg": lambda x, f: -ONE,
     "inv": lambda x, f: -(ONE / x / x),
     "exp": lambda x, f: f,
+    "expm1": lambda x, f: f + 1,
     "log": lambda x, f: 1 / x,
     "log10": lambda x, f: 1 / x / call("log", 10),
     "sqrt": lambda x, f: 1 / (2 * f),

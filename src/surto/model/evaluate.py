@@ -57,6 +57,9 @@ def _step(item: Expr) -> tuple[Callable[..., Any], list[Expr]]:
         below = [arg.args[0] for arg in item.args if arg.op == "inv"]
         count = len(above)
         return lambda *args: math.prod(args[:count]) / math.prod(args[count:]), above + below
+    if item.op == "lookup":
+        edges, values = map(np.array, item.value)
+        return lambda x: values[np.searchsorted(edges, x, side="right")], list(item.args)
     return _OPERATIONS.get(item.op) or getattr(np, item.op), list(item.args)
 
 
@@ -81,8 +84,11 @@ class Evaluator:
 
     def __call__(self, inputs: Sequence[Any] | Array) -> Array:
         """One row for each expression. Inputs may be arrays, which broadcast."""
-        values: list[Any] = [np.asarray(x, dtype=float)[()] for x in inputs]
-        shape = np.broadcast_shapes(*{x.shape for x in values})
+        if isinstance(inputs, np.ndarray):
+            values, shape = list(inputs.astype(float, copy=False)), inputs.shape[1:]
+        else:
+            values = [np.asarray(x, dtype=float)[()] for x in inputs]
+            shape = np.broadcast_shapes(*{x.shape for x in values})
         values += self._constants
         with np.errstate(all="ignore"):
             for operation, args in self._steps:

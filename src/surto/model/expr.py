@@ -10,7 +10,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 T = TypeVar("T")
 Operand: TypeAlias = "Expr | int | float | Fraction"
@@ -27,10 +27,17 @@ FUNCTIONS: dict[str, tuple[int, float]] = {
 INTEGRALS = ("incidence", "cumulative")
 
 
+class Steps(NamedTuple):
+    """The step function of a `lookup`: `values[i]` holds from `edges[i - 1]` up to `edges[i]`."""
+
+    edges: tuple[float, ...]
+    values: tuple[float, ...]
+
+
 class Expr:
     """An operation and its arguments. Build one with `number`, `symbol`, `node` or operators.
 
-    `op` is number, name, pi, add, neg, mul, inv, pow, and, or, not, a comparison or a function.
+    `op` is number, name, pi, add, neg, mul, inv, pow, lookup, a logical operation or a function.
     Subtraction is `add` with a `neg`, and division is `mul` with an `inv`. A condition is 1 or 0.
     """
 

@@ -1,0 +1,78 @@
+"""One step of Dormand and Prince's explicit method of order 8.
+
+Hairer, Nørsett & Wanner, Solving Ordinary Differential Equations I, section II.10; the test for
+stiffness is from volume II, section IV.2. The coefficients are SciPy's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from scipy.integrate import DOP853
+
+from surto.engine.codegen.ir import Index, Mask, Real, Rows, Variable
+from surto.engine.codegen.state import Run
+
+STAGES = 12
+# The method is stable up to h|λ| = 6. Steps near that are held back by a fast, finished process.
+HELD_BACK = 1.5
+# With this many such steps still to go, an implicit method is the quicker.
+STEPS_WORTH_SWITCHING = 5000
+
+
+class Dop853:
+    """Attempts steps of a run, leaving each result in `run.y_new`."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.k = [run.claim(run.size) for _ in range(STAGES)]
+        self.stage = run.claim(run.size)
+
+    def attempt(self, t: Real, h: Real) -> Real:
+        """Take a step, and give its error in units of the tolerance."""
+        run, fn, k = self.run, self.run.fn, self.k
+        run.derivative(t, run.y, k[0])
+        for s in range(1, STAGES):
+            with fn.each(0, run.size) as i:
+                self.stage[i] = h.times_plus(_weighted(DOP853.A[s, :s], k, i), run.y[i])
+            run.derivative(h.times_plus(DOP853.C[s], t), self.stage, k[s])
+
+        fifth, third = Variable(fn.real(0)), Variable(fn.real(0))
+        for i, tolerance in run.each_proposal(
+            lambda i: h.times_plus(_weighted(DOP853.B, k, i), run.y[i]),
+            speed=lambda i: abs(k[0][i]).at_least(abs(k[-1][i])),
+        ):
+            weight = h / tolerance
+            fifth.now = abs(_weighted(DOP853.E5, k, i) * weight).at_least(fifth.now)
+            third.now = abs(_weighted(DOP853.E3, k, i) * weight).at_least(third.now)
+        ratio = 0.1 * third.now / fifth.now
+        return (fifth.now > 0).pick(fifth.now / ratio.times_plus(ratio, 1).apply("sqrt"), 0)
+
+    @staticmethod
+    def step_factor(error: Real) -> Real:
+        """error^(-1/8): the change in step that would just meet the tolerance."""
+        return 1 / error.apply("sqrt").apply("sqrt").apply("sqrt")
+
+    def is_stiff(self, t: Real, h: Real) -> Mask:
+        """Whether the step that just ended at t was held back, with many like it to come.
+
+        The last stage and the result lie at one time, so their slopes give the fastest rate.
+        """
+        run, fn = self.run, self.run.fn
+        run.derivative(t, run.y, self.k[0])
+        rise, distance = Variable(fn.real(0)), Variable(fn.real(0))
+        with fn.each(0, run.system.states) as i:
+            size = abs(run.y[i]) + run.floor[i]
+            rise.now = abs((self.k[0][i] - self.k[-1][i]) / size).at_least(rise.now)
+            distance.now = abs((run.y[i] - self.stage[i]) / size).at_least(distance.now)
+        held_back = h * rise.now > HELD_BACK * distance.now
+        return held_back & (run.horizon - t > h * STEPS_WORTH_SWITCHING)
+
+
+def _weighted(weights: Iterable[float], k: Sequence[Rows], i: Index) -> Real:
+    """Σ weight·k[i], with the newest stage last, since it is the one to wait for."""
+    (first, stage), *rest = [(float(w), ks) for w, ks in zip(weights, k, strict=False) if w]
+    total: Real = stage[i] * first
+    for weight, stage in rest:
+        total = stage[i].times_plus(weight, total)
+    return total

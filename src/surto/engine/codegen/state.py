@@ -1,0 +1,96 @@
+"""The state of a batch of runs inside generated code, and what every stepper does with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+from surto.engine.codegen.ir import Function, Index, Mask, Real, Rows, Table, Variable
+from surto.engine.codegen.routines import Routines
+from surto.engine.protocol import SEED_SHARE, SENSITIVITY_SLACK, TINY, Setting
+from surto.engine.system import System
+
+# An error no larger than a shift in time by this share of t is let pass. Without that, a state
+# that hits zero, or a flow that a state switches on, would be approached for ever.
+TIME_RESOLUTION = 1e-13
+# A small right-hand side is copied into each stage, which saves the calls.
+INLINE_VARIABLES = 24
+
+
+class Run:
+    """One run in each lane: the time, the variables, and the rows of working memory."""
+
+    def __init__(self, fn: Function, system: System, schedule: Table, work: Rows) -> None:
+        self.fn, self.system, self.size = fn, system, len(system.variables)
+        self.rtol, self.horizon = schedule[Setting.RTOL], schedule[Setting.HORIZON]
+        self.routines = Routines(fn.module, system)
+        self._rhs = self.routines.write("rhs", system.rhs, inline=self.size <= INLINE_VARIABLES)
+        self._work, self.claimed = work, 0
+        self.y, self.y_new = self.claim(self.size), self.claim(self.size)
+        # The size below which a variable's error is absolute; see SEED_SHARE.
+        self.floor = self.claim(system.block)
+        self._tolerance = self.claim(system.block)
+        self.t = Variable(fn.real(0))
+        # Zero, unless the step last proposed holds an infinity or a NaN.
+        self.poison = Variable(fn.real(0))
+        self._memory = Variable(work)
+
+    def claim(self, rows: int) -> Rows:
+        """Set aside rows of working memory."""
+        self.claimed += rows
+        return self._work.starting_at(self.claimed - rows)
+
+    def place_memory(self) -> None:
+        """Put the routines' memory after all claims, since its size is known only at the end."""
+        self._memory.now = self._work.starting_at(self.claimed)
+
+    @property
+    def memory(self) -> Rows:
+        """Inputs, constants and switches."""
+        return self._memory.now
+
+    def derivative(self, t: Real, y: Rows, out: Rows) -> None:
+        """out = f(t, y)."""
+        self._rhs(t, y, self.memory, out)
+
+    def set_floors(self) -> None:
+        """Choose the floors from the initial values."""
+        smallest = Variable(self.fn.real(1))
+        with self.fn.each(0, self.system.states) as i:
+            size = abs(self.y[i])
+            smallest.set((size > 0) & (size < smallest.now), size)
+        with self.fn.each(0, self.system.block) as i:
+            self.floor[i] = self.y[i].equals(0).pick(smallest.now * SEED_SHARE + TINY, TINY)
+
+    def each_proposal(
+        self, new_value: Callable[[Index], Real], speed: Callable[[Index], Real]
+    ) -> Iterator[tuple[Index, Real]]:
+        """Fill `y_new`, and give each row with the error that it may have."""
+        fn, block = self.fn, self.system.block
+        self.poison.now = fn.real(0)
+        with fn.each(0, block) as i:
+            old, new = self.y[i], new_value(i)
+            shift = speed(i) * (self.t.now * TIME_RESOLUTION)
+            size = abs(old).at_least(abs(new)).at_least(self.floor[i])
+            self._tolerance[i] = tolerance = size.times_plus(self.rtol, shift)
+            # Below zero by no more than the error is zero: an empty compartment stays empty.
+            self.y_new[i] = ((new < 0) & (old >= 0) & (new > -100 * tolerance)).pick(0, new)
+            self.poison.now = new.times_plus(0, self.poison.now)
+            yield i, tolerance
+        if self.size > block:
+            with fn.each(block, self.size, block) as first, fn.each(0, block) as i:
+                self.y_new[first + i] = new = new_value(first + i)
+                self.poison.now = new.times_plus(0, self.poison.now)
+                tolerance = abs(new).times_plus(self.rtol, self._tolerance[i])
+                yield first + i, tolerance * SENSITIVITY_SLACK
+
+    def checked(self, error: Real) -> Real:
+        """The error of a proposal, or infinity if it is not all numbers."""
+        return (error + self.poison.now).at_most(math.inf)
+
+    def accept(self, where: Mask) -> None:
+        """Make the proposal the state, in some lanes."""
+        with self.fn.each(0, self.size) as i:
+            self.y[i] = where.pick(self.y_new[i], self.y[i])
+        with self.fn.each(0, self.system.block) as i:
+            self.floor[i] = (abs(self.y[i]) > self.floor[i]).pick(TINY, self.floor[i])

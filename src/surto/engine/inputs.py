@@ -1,0 +1,83 @@
+"""Values given by name, as the rows of inputs that a solver takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surto.diagnostics import Code, error
+from surto.engine.memory import require
+from surto.model import declarations as d
+from surto.model.evaluate import Array
+from surto.model.expr import number, symbol
+from surto.model.model import Model
+
+
+def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
+    """The model in which each of these can be set freely, and the input that stands for each.
+
+    A derived parameter is cut loose from its formula, and a state's initial value becomes a
+    parameter of its own.
+    """
+    wanted = tuple(names)
+
+    def derive() -> tuple[Model, list[str]]:
+        changes: list[d.Declaration] = []
+        inputs = []
+        for declared in map(model._settable, wanted):
+            name = declared.name
+            if isinstance(declared, d.State):
+                name = _unused(f"{name}_0", model)
+                changes.append(d.Parameter(name, number(model.initial[declared.name]), declared.unit))
+                changes.append(replace(declared, value=symbol(name)))
+            elif name not in model._inputs:
+                changes.append(replace(declared, value=number(model.parameters[name])))
+            inputs.append(name)
+        return model._with(changes) if changes else model, inputs
+
+    return model._memo(("inputs", wanted), derive)
+
+
+def _unused(name: str, model: Model) -> str:
+    while name in model._named:
+        name += "_"
+    return name
+
+
+def input_rows(model: Model, values: Mapping[str, ArrayLike]) -> tuple[Model, Array, bool]:
+    """The model to solve, its inputs (runs by parameters), and whether all values were scalars."""
+    model, names = with_inputs(model, values)
+    given = {
+        name: value if type(value) is float and math.isfinite(value) else _checked(label, value)
+        for name, (label, value) in zip(names, values.items(), strict=True)
+    }
+    merged = model._inputs | given
+    lengths = {name: len(value) for name, value in given.items() if not isinstance(value, float)}
+    if not lengths:
+        return model, np.array([list(merged.values())]), True
+    runs = max(lengths.values())
+    if min(lengths.values()) != runs:
+        sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise error(Code.BAD_VALUE, f"arrays of parameters must be equally long, but {sizes}")
+    require(runs * len(merged))
+    rows = np.empty((runs, len(merged)))
+    for column, value in enumerate(merged.values()):
+        rows[:, column] = value
+    return model, rows, False
+
+
+def _checked(name: str, value: ArrayLike) -> Array | float:
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise error(Code.BAD_VALUE, f"{name} must be numeric, not {value!r:.60}") from None
+    if array.ndim > 1 or array.size == 0:
+        message = f"{name} must be a number or a flat list of them, not of shape {array.shape}"
+        raise error(Code.BAD_VALUE, message)
+    if not np.isfinite(array).all():
+        raise error(Code.BAD_VALUE, f"{name} must be finite, but holds NaN or infinity")
+    return array if array.ndim else float(array)

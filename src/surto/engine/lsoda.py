@@ -1,0 +1,159 @@
+"""One run by SciPy's LSODA: for stiff models, and wherever code cannot be generated."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surto.engine import compiler
+from surto.engine.protocol import NUDGE, SEED_SHARE, SENSITIVITY_SLACK, TINY, Report, Status
+from surto.engine.system import System
+from surto.model.calculus import gradients
+from surto.model.evaluate import Array, Evaluator
+from surto.model.expr import Expr
+
+if TYPE_CHECKING:
+    from surto.engine.codegen.ir import Module
+    from surto.engine.solve import Schedule
+
+Function = Callable[[float, Array], Array]
+
+# LSODA's lower orders need a tighter tolerance to be as accurate as the generated stepper.
+TIGHTENING = 0.03
+STEPS_PER_STRETCH = 50_000
+
+# Older versions of the Fortran code keep their state in globals.
+_one_at_a_time = threading.RLock()
+
+
+class Lsoda:
+    """Solves a system, with a compiled right-hand side and Jacobian if there can be."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.memory = np.zeros(len(system.memory))
+        self._compiled = compiler.unavailable() is None
+        column = {name: index for index, name in enumerate(system.variables)}
+        entries = {
+            (row, column[name]): entry
+            for row, gradient in enumerate(gradients(system.rhs, system.variables))
+            for name, entry in gradient.items()
+        }
+        self._positions = tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
+        self._entries = self._fast("jacobian", tuple(entries.values()))
+        self.rhs = self._fast("rhs", system.rhs)
+        self.initial, self.outputs = self._plain(system.initial), self._plain(system.outputs)
+        self.constants, self.switches = self._plain(system.constants), self._plain(system.switches)
+        self.next_break = self._plain((system.next_break,))
+
+    def _plain(self, exprs: tuple[Expr, ...]) -> Function:
+        evaluator = Evaluator(exprs, ["t", *self.system.variables, *self.system.memory])
+        return lambda t, y: evaluator(np.concatenate(([t], y, self.memory)))
+
+    def _fast(self, name: str, exprs: tuple[Expr, ...]) -> Function:
+        if not self._compiled:
+            return self._plain(exprs)
+
+        def write() -> tuple[Module, int]:
+            from surto.engine.codegen.ode import write_function
+
+            return write_function(self.system, exprs)
+
+        arguments = [ctypes.c_double, *[ctypes.c_void_p] * 3]
+        kernel = compiler.kernel(f"{name} {self.system.fingerprint}", write, arguments)
+        sizes = (len(self.system.variables), kernel.work_rows, len(exprs))
+        state, memory, out = buffers = [np.zeros(size) for size in sizes]
+        addresses = [buffer.ctypes.data for buffer in buffers]
+        shared = memory[: len(self.memory)]
+
+        def function(t: float, y: Array) -> Array:
+            state[:], shared[:] = y, self.memory
+            kernel.call(t, *addresses)
+            return out.copy()
+
+        return function
+
+    def jacobian(self, t: float, y: Array) -> Array:
+        """∂f/∂y. It only guides the iteration, so an entry that is not a number is left out."""
+        matrix = np.zeros((len(y), len(y)))
+        matrix[self._positions] = np.nan_to_num(self._entries(t, y), posinf=0, neginf=0)
+        return matrix
+
+    def solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
+        """Fill one run's results (outputs by stops) and its report."""
+        with _one_at_a_time, np.errstate(all="ignore"):
+            results[:], report[:] = np.nan, 0
+            self._solve(inputs, schedule, results, report)
+
+    def _solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
+        system, t, y = self.system, 0.0, report[Report.VARIABLES :]
+        switches_at = len(inputs) + len(system.constants)
+        self.memory[: len(inputs)] = inputs
+        self.memory[len(inputs) : switches_at] = self.constants(t, y)
+        y[:] = self.initial(t, y)
+        sizes = np.abs(y[: system.states])
+        floor = np.full(system.block, SEED_SHARE * sizes[sizes > 0].min(initial=1.0))
+        nudge = NUDGE * schedule.times[-1]
+        for index, stop in enumerate(schedule.times):
+            while t < stop:
+                self.memory[switches_at:] = self.switches(t + nudge, y)
+                end = float(self.next_break(t + nudge, y)[0])
+                end = end if end < stop - nudge else stop
+                floor[np.abs(y[: system.block]) > floor] = TINY
+                t, status = self._stretch(t, end, y, floor, schedule.rtol * TIGHTENING)
+                report[[Report.STATUS, Report.TIME]] = status, t
+                if status != Status.DONE:
+                    return
+            results[:, index] = self.outputs(t, y)
+            negative = np.flatnonzero(y[: system.states] < -floor[: system.states])
+            if negative.size and not report[Report.NEGATIVE]:
+                report[[Report.NEGATIVE, Report.NEGATIVE_TIME]] = negative[0] + 1, t
+            for row, observation in system.resets:
+                y[row] *= schedule.keep[index, observation]
+
+    def _stretch(
+        self, t: float, end: float, y: Array, floor: Array, rtol: float
+    ) -> tuple[float, Status]:
+        """Advance y over a stretch without breakpoints, and give the time reached."""
+        from scipy.integrate import ODEintWarning, odeint
+
+        block = self.system.block
+        size = np.abs(y[:block])
+        reach = np.nan_to_num(np.abs(self.rhs(t, y)[:block]) * (end - t), posinf=0)
+        restart = np.where(reach > 0, reach, size[size > 0].min(initial=1.0)) * SEED_SHARE
+        least = np.maximum(floor, np.where(size > 0, 0, restart))
+        rest = np.tile(np.maximum(least, size) * SENSITIVITY_SLACK, len(y) // block - 1)
+        rtol = max(rtol, 1e-13)
+        # A state that runs into zero defeats a purely relative tolerance. The second try is
+        # relative to each state's size at the start of the stretch.
+        for absolute in (least, np.maximum(least, 1e-3 * np.maximum(size, restart))):
+            atol = rtol * np.concatenate((absolute, rest))
+            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+                path, info = odeint(
+                    self.rhs, y, [t, end], Dfun=self.jacobian, tfirst=True, full_output=True,
+                    rtol=rtol, atol=atol, tcrit=[end], mxstep=STEPS_PER_STRETCH,
+                )  # fmt: skip
+            if info["message"] == "Integration successful." and np.isfinite(path[1]).all():
+                emptied = (y[:block] >= 0) & (path[1, :block] < 0)
+                y[:] = path[1]
+                y[:block][emptied & (y[:block] > -100 * (atol[:block] + rtol * size))] = 0
+                return end, Status.DONE
+        if not np.isfinite(path[1]).all():
+            return self._last_good_time(t, end, y, floor, rtol), Status.STEP_TOO_SMALL
+        y[:] = path[1]
+        exhausted = info["nst"][0] >= STEPS_PER_STRETCH
+        return float(info["tcur"][0]), Status.TOO_MANY_STEPS if exhausted else Status.STEP_TOO_SMALL
+
+    def _last_good_time(self, t: float, end: float, y: Array, floor: Array, rtol: float) -> float:
+        """LSODA carries a NaN to the end of the stretch. Bisect to find where it arose."""
+        if end - t < 1e-4 * end or end < 1e-12:
+            return t
+        reached, status = self._stretch(t, (t + end) / 2, y, floor, rtol)
+        if status != Status.DONE:
+            return reached
+        return self._last_good_time(reached, end, y, floor, rtol)

@@ -1,0 +1,48 @@
+"""What every solver, generated or not, is asked and answers."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+# The error is controlled relative to each state, however small: infectives fall to 1e-38 between
+# waves, and under a usual absolute tolerance they would turn negative. This only keeps off zero.
+TINY = 1e-280
+# A state that rises from zero has no size to be relative to. Until it first reaches this share of
+# the smallest initial value, it counts as that large.
+SEED_SHARE = 1e-6
+# Switches are read this share of the run after a breakpoint, safely on its far side.
+NUDGE = 1e-12
+# Sensitivities steer a search, and may be this much less accurate than the states.
+SENSITIVITY_SLACK = 100.0
+
+
+class Status(IntEnum):
+    """How a run ended."""
+
+    DONE = 0
+    STIFF = 1
+    STEP_TOO_SMALL = 2
+    TOO_MANY_STEPS = 3
+
+
+class Report(IntEnum):
+    """The columns of a run's report. The variables, as they were at its end, follow."""
+
+    STATUS = 0
+    TIME = 1
+    STEPS = 2
+    # The first state seen below zero, counted from 1, and when.
+    NEGATIVE = 3
+    NEGATIVE_TIME = 4
+    VARIABLES = 5
+
+
+class Setting(IntEnum):
+    """The head of a schedule. For each stop there follow its time, and for each observation a 0 if
+    a period of it starts there and a 1 if not."""
+
+    RTOL = 0
+    MAX_STEPS = 1
+    STOPS = 2
+    HORIZON = 3
+    FIRST_STOP = 4

@@ -1,0 +1,117 @@
+"""Runs of a model over a grid of times, and their result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surto.diagnostics import Code, Diagnostic, SurtoError, error, listing, suggest, warning
+from surto.display import Displayed
+from surto.engine import outcomes
+from surto.engine.inputs import input_rows
+from surto.engine.memory import require
+from surto.engine.protocol import Report, Status
+from surto.engine.solve import Schedule, Solver
+from surto.engine.system import lower, output_names
+from surto.model.evaluate import Array
+from surto.model.model import Model, normal_name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Displayed):
+    """Trajectories. `run["I"]` has one value for each time, or the shape (runs, times).
+
+    An incidence is the count over the step that ends at that time, and so is 0 at t = 0.
+    """
+
+    model: Model
+    time: Array
+    names: tuple[str, ...]
+    # (names, runs, times)
+    _values: Array
+    _reports: Array
+    _single: bool
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            if name in ("time", "t"):
+                return self.time
+            if normal_name(name) not in self.names:
+                message = f"{name} is not a state or observation{suggest(name, self.names)}"
+                raise error(Code.UNDEFINED_NAME, message, f"choose from {listing(self.names)}")
+        found: Array = self._values[self.names.index(normal_name(name))]
+        return found[0] if self._single else found
+
+    @property
+    def runs(self) -> int:
+        """The number of runs."""
+        return len(self._reports)
+
+    @property
+    def status(self) -> NDArray[np.str_]:
+        """How each run ended: "done", or why it stopped. From there on its values are NaN."""
+        words = np.array([status.name.lower().replace("_", "-") for status in Status])
+        return words[self._reports[:, Report.STATUS].astype(int)]
+
+    def _columns(self) -> dict[str, Any]:
+        # A state may be called time or run, but never t or #run.
+        columns: dict[str, Any] = {"t" if "time" in self.names else "time": np.tile(self.time, self.runs)}
+        if not self._single:
+            run = "#run" if "run" in self.names else "run"
+            columns[run] = np.repeat(np.arange(self.runs), len(self.time))
+        return columns | {name: self[name].ravel() for name in self.names}
+
+
+def solver_for(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str] = ()) -> Solver:
+    """The solver of a model's system, kept with the model."""
+    key = ("solver", tuple(outputs), tuple(sensitive_to))
+    return model._memo(key, lambda: Solver(lower(model, outputs, sensitive_to)))
+
+
+@lru_cache(maxsize=16)
+def grid(until: float, step: float | None, observations: int, rtol: float) -> Schedule:
+    """Stops at 0, step, 2·step, …, and at `until`; every stop starts a new period."""
+    for name, value in (("until", until), ("step", 1 if step is None else step)):
+        if not 0 < value < math.inf:
+            raise error(Code.OPTION, f"{name} must be a positive number, not {value}")
+    step = default_step(until) if step is None else step
+    require(until / step * (4 + 2 * observations))
+    times = np.arange(max(1, math.ceil(until / step - 1e-9)) + 1) * float(step)
+    # So that the third tenth is 0.3, and not 0.30000000000000004.
+    times = times.round(14 - math.ceil(math.log10(until))) if 1e-8 < until < 1e14 else times
+    times[-1] = until
+    times.flags.writeable = False
+    return Schedule(times, np.zeros((len(times), observations)), rtol)
+
+
+def default_step(until: float) -> float:
+    """A power of ten that gives between a hundred and a thousand rows."""
+    return 10.0 ** math.ceil(math.log10(until / 1000))
+
+
+def run_ode(
+    model: Model, schedule: Schedule, params: Mapping[str, ArrayLike], workers: int | None
+) -> Simulation:
+    """Solve the model once, or once for each element of the arrays in `params`."""
+    model, inputs, single = input_rows(model, params)
+    names = model._memo("outputs", lambda: output_names(model))
+    solver = model._memo("simulator", lambda: solver_for(model, names))
+    solution = solver.solve(inputs, schedule, workers)
+    values, reports = solution.values, solution.reports
+    found = outcomes.remarks(model, solver, solution)
+    if failed := np.count_nonzero(reports[:, 0]):
+        first = int(reports[:, 0].nonzero()[0][0])
+        why = outcomes.failure(model, inputs[first], reports[first])
+        if failed == len(inputs):
+            raise SurtoError(why)
+        message = f"{failed} of {len(inputs)} runs failed, and hold NaN. In run {first}, "
+        found.append(warning(why.code, message + why.message, why.fix, why.location))
+    values.flags.writeable = False
+    return Simulation(model, schedule.times, names, values, reports, single, tuple(found))
