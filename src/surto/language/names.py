@@ -105,6 +105,8 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
 def _constants_of(item: d.Declaration) -> list[Expr]:
     if isinstance(item, d.Parameter):
         return [item.value, *(item.bounds or ())]
+    if isinstance(item, d.DiseaseFree):
+        return [item.value]
     return [item.dispersion] if isinstance(item, d.Observation) and item.dispersion else []
 
 

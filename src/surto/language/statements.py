@@ -26,7 +26,7 @@ def statement(s: Statement) -> Declared:
     """Read a whole statement."""
     first, second = s.peek(), s.peek(1)
     subject = first
-    if first.text in _BY_KEYWORD and second.kind in ("name", "string", "number", "end"):
+    if first.text in _BY_KEYWORD and second.kind in ("name", "string", "number", "(", "end"):
         s.next()
         subject = second
         found = _BY_KEYWORD[first.text](s)
@@ -213,6 +213,19 @@ def noise(s: Statement) -> tuple[str, Expr | None]:
     return token.text, dispersion
 
 
+def _marks(s: Statement, new_infection: bool) -> Declared:
+    def mark(s: Statement) -> d.Declaration:
+        return d.Mark(new_infection, expression(s), s.state() if s.accept("in") else None)
+
+    return separated(s, mark)
+
+
+def _disease_free(s: Statement) -> d.Declaration:
+    name = s.state()
+    s.expect("=", "write `disease_free S = N, R = 0`")
+    return d.DiseaseFree(name, expression(s))
+
+
 def _data(s: Statement) -> Declared:
     form = "write `data cases every week from 2016-01-03 = (12, 30, NA, 41)`"
     name = s.name().text
@@ -249,4 +262,7 @@ _BY_KEYWORD: dict[str, Callable[[Statement], Declared]] = {
     "time": lambda s: [d.Setting("time", _time_unit(s))],
     "start": lambda s: [d.Setting("start", date(s).isoformat())],
     "data": _data,
+    "infection": lambda s: _marks(s, new_infection=True),
+    "transition": lambda s: _marks(s, new_infection=False),
+    "disease_free": lambda s: separated(s, _disease_free),
 }

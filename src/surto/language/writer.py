@@ -42,6 +42,11 @@ def statement_text(item: d.Declaration) -> str:
             return f"{name}' = {to_text(value)}"
         case d.Infected(states):
             return f"infected {', '.join(states)}"
+        case d.Mark(new_infection, value, state):
+            keyword = "infection" if new_infection else "transition"
+            return f"{keyword} {to_text(value)}{f' in {state}' if state else ''}"
+        case d.DiseaseFree(name, value):
+            return f"disease_free {name} = {to_text(value)}"
         case d.Observation(name, value, noise, dispersion):
             argument = f"({to_text(dispersion)})" if dispersion else ""
             return f"observe {name} = {to_text(value)}{f' ~ {noise}{argument}' if noise else ''}"

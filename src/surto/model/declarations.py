@@ -135,6 +135,32 @@ class Infected(Declaration):
 
 
 @dataclass(frozen=True)
+class Mark(Declaration):
+    """Terms that count as new infections, or as transitions, whatever they look like.
+
+    `value` is a flow, a state (all of its gains) or the terms themselves, in `state` or anywhere.
+    """
+
+    new_infection: bool
+    value: Expr
+    state: str | None = None
+
+    @property
+    def key(self) -> Hashable:
+        """A later mark of the same terms replaces this one."""
+        return Mark(True, self.value, self.state)
+
+
+@dataclass(frozen=True)
+class DiseaseFree(Declaration):
+    """The value of the state `name` in the disease-free state."""
+
+    namespace = "disease-free"
+    name: str
+    value: Expr
+
+
+@dataclass(frozen=True)
 class Observation(Declaration):
     """What a data column measures, and with what noise."""
 

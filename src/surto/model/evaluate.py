@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surto.model.expr import Expr, symbol, walk
+from surto.model.expr import Expr, fold, number, symbol, walk, with_args
 
 Array = NDArray[np.float64]
+
+# An exact number longer than this is rounded, so that nested powers cannot fill the memory.
+_MOST_BITS = 20_000
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -111,3 +114,24 @@ def value_of(expr: Expr, values: Mapping[str, Any] | None = None) -> float:
     values = values or {}
     used = {item.value: values[item.value] for item in walk([expr]) if item.op == "name"}
     return float(evaluate([expr], used)[0])
+
+
+def evaluate_exactly(exprs: Sequence[Expr], values: Mapping[str, Fraction]) -> list[Fraction]:
+    """Rational arithmetic, in which only a function or a root is rounded.
+
+    Raises ArithmeticError or ValueError where the value is not a finite number.
+    """
+
+    def compute(item: Expr, args: list[Fraction]) -> Fraction:
+        if item.op in ("number", "name"):
+            return Fraction(item.value) if item.op == "number" else values[item.value]
+        if item.op in ("add", "mul", "neg", "inv"):
+            result = Fraction(_OPERATIONS[item.op](*args))
+        elif item.op == "pow" and args[1].denominator == 1 and abs(args[1]) <= 16:
+            result = args[0] ** int(args[1])
+        else:
+            return Fraction(value_of(with_args(item, [number(arg) for arg in args])))
+        too_long = max(result.numerator.bit_length(), result.denominator.bit_length()) > _MOST_BITS
+        return Fraction(float(result)) if too_long else result
+
+    return fold(exprs, compute)

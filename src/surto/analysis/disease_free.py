@@ -1,0 +1,174 @@
+"""The disease-free state: where the population settles when nobody is infected."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from surto.analysis.balance import Balance
+from surto.analysis.field import Field, face_terms, fixed_values, is_unstable, on_face
+from surto.analysis.graphs import reachable
+from surto.analysis.infected import infected_states
+from surto.diagnostics import Code, SurtoError, Text, error
+from surto.model import declarations as d
+from surto.model.evaluate import Array, evaluate
+from surto.model.expr import ZERO, Expr, add, symbol
+from surto.model.model import Model
+from surto.model.transfers import tallies, transfers
+
+# The population is followed for this many of its fastest time scales.
+SETTLING_TIMES = 1e13
+# What has fallen to this share of its largest value has died out.
+DIED_OUT = 1e-14
+NUDGES = 3
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    """If `growth` is not zero the population never settles, and `state` gives its proportions."""
+
+    state: dict[str, float]
+    growth: float = 0.0
+
+
+def before_infection(model: Model) -> dict[str, Expr]:
+    """The initial state with the infected and the recovered back among the susceptibles.
+
+    Conserved totals are taken from it, so that a closed SIR has S = N and not S = 0.
+    """
+    return model._memo("before infection", lambda: _before_infection(model))
+
+
+def _before_infection(model: Model) -> dict[str, Expr]:
+    infected = set(infected_states(model))
+    onward: dict[str, set[str]] = defaultdict(set)
+    for transfer in transfers(model):
+        onward[transfer.source].add(transfer.target)
+    exposed = [s for s in model.states if s not in infected and onward[s] & infected]
+    touched = reachable({s: onward[s] - set(exposed) for s in onward}, infected)
+    # Those who lose immunity, or are vaccinated, are not there because of an infection alone.
+    touched -= reachable({s: onward[s] - infected for s in onward}, exposed)
+    origins: dict[str, list[str]] = defaultdict(list)
+    inside = {s: onward[s] & touched for s in onward}
+    for source in exposed:
+        for state in reachable(inside, inside[source]):
+            origins[state].append(source)
+
+    start, numbers = dict(zip(model.states, model._initial, strict=True)), model.initial
+    result = {state: ZERO if state in touched else start[state] for state in model.states}
+    for state in model.states:
+        if state in touched and origins[state] and start[state] is not ZERO:
+            homes = [s for s in origins[state] if numbers[s] > 0] or origins[state][:1]
+            for home in homes:
+                share = start[home] / add(*(start[s] for s in homes)) if len(homes) > 1 else 1
+                result[home] += start[state] * share
+    stated = {line.name: line.value for line in model._all(d.DiseaseFree)}
+    return result | dict(zip(stated, model._inline(list(stated.values())), strict=True))
+
+
+def reference_state(model: Model) -> dict[str, float]:
+    """`before_infection`, in numbers."""
+    return model._numbers(model.states, list(before_infection(model).values()))
+
+
+def disease_free(model: Model) -> DiseaseFree:
+    """The disease-free state that is stable while infection is kept out."""
+    return model._memo("disease free", lambda: _disease_free(model))
+
+
+def _disease_free(model: Model) -> DiseaseFree:
+    reference, infected = reference_state(model), set(infected_states(model))
+    stated = {line.name for line in model._all(d.DiseaseFree)}
+    healthy = [s for s in model.states if s not in infected and s not in tallies(model)]
+    moving = [state for state in healthy if state not in stated]
+    if not moving:
+        return DiseaseFree(reference)
+    terms = face_terms(model, healthy)
+    rhs = on_face(model, healthy, [terms[state] for state in moving])
+    known = fixed_values(model) | reference
+    field = Field(rhs, moving, known)
+    x = np.array([reference[state] for state in moving])
+
+    if not stated and (ray := _growing_ray(rhs, moving, known, x)):
+        return DiseaseFree(reference | ray.state, ray.growth)
+    for _ in range(NUDGES):
+        x = _settled(field, x, moving)
+        if not stated:
+            x = _polished(model, moving, x)
+        jacobian = np.nan_to_num(field.jacobian(x), posinf=0, neginf=0)
+        values, vectors = np.linalg.eig(jacobian)
+        if not is_unstable(values):
+            return DiseaseFree(reference | dict(zip(moving, x.tolist(), strict=True)))
+        # For instance no mosquitoes at the start, where a few would establish themselves.
+        x = x + 1e-3 * np.abs(vectors[:, values.real.argmax()]) * x[x > 0].min(initial=1.0)
+    raise _unsettled(Text("without infection the model has no stable equilibrium"))
+
+
+def _unsettled(message: str) -> SurtoError:
+    fix = Text("state the point at which to take R0, as in `disease_free S = N`")
+    return error(Code.NO_R0, message, fix)
+
+
+def _growing_ray(
+    rhs: list[Expr], names: Sequence[str], known: dict[str, float], x: Array
+) -> DiseaseFree | None:
+    """The proportions that a population approaches if its rates do not depend on its size."""
+    probe = (x + x.mean()) * np.linspace(1, 2, len(x))
+    once, twice = (evaluate(rhs, known | dict(zip(names, k * probe, strict=True))) for k in (1, 2))
+    if not (x.any() and once.any() and np.allclose(2 * once, twice, rtol=1e-12, atol=0)):
+        return None
+    growth = add(*rhs) / add(*map(symbol, names))
+    shares = [slope - symbol(name) * growth for name, slope in zip(names, rhs, strict=True)]
+    ray = _settled(Field(shares, names, known), x, names) if len(x) > 1 else x
+    state = dict(zip(names, (ray * x.sum() / ray.sum()).tolist(), strict=True))
+    rate = float(evaluate([growth], known | state)[0])
+    return DiseaseFree(state, rate) if abs(rate) > 1e-10 * np.abs(once / probe).max() else None
+
+
+def _settled(field: Field, x: Array, names: Sequence[str]) -> Array:
+    """Follow the equations until nothing moves."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=ODEintWarning):
+        fastest = np.abs(np.nan_to_num(field.jacobian(x))).max() or 1.0
+        peak, span = np.abs(x), 10 / fastest
+        while span < SETTLING_TIMES / fastest:
+            slope, terms = field(x), np.abs(np.nan_to_num(field.jacobian(x))) @ np.abs(x)
+            if (np.abs(slope) <= 1e-12 * terms + DIED_OUT * 1e-3 * fastest * peak).all():
+                return np.where(np.abs(x) > 100 * DIED_OUT * peak, x, 0.0)
+            floor = DIED_OUT * 1e-3 * np.where(peak > 0, peak, peak[peak > 0].min(initial=1.0))
+            path, info = odeint(
+                lambda y, t: field(y), x, [0, span], Dfun=lambda y, t: field.jacobian(y),
+                rtol=1e-9, atol=floor, mxstep=3000, full_output=True,
+            )  # fmt: skip
+            if info["message"] != "Integration successful." or not np.isfinite(path[1]).all():
+                break
+            x, peak, span = path[1], np.maximum(peak, np.abs(path[1])), span * 10
+        restless = int(np.nan_to_num(np.abs(field(x)) / (np.abs(x) + 1e-300), nan=np.inf).argmax())
+    raise _unsettled(Text("without infection, {state} never settles", state=names[restless]))
+
+
+def _polished(model: Model, names: Sequence[str], x: Array) -> Array:
+    """The last digits, by Newton's method."""
+    support = [name for name, value in zip(names, x, strict=True) if value > 0]
+    if not support or (x < 0).any() or not any(face_terms(model, support)[s] for s in support):
+        return x
+    roots = Balance(model, support, dict(zip(names, x, strict=True))).solve(x[x > 0, None])
+    polished = x.copy()
+    if roots and np.allclose(roots[0], x[x > 0], rtol=1e-3, atol=0):
+        polished[x > 0] = roots[0]
+    # Fourteen digits, so that a total of 1000 is not printed as 999.9999999999998.
+    return np.array([float(f"{value:.14g}") for value in polished])
+
+
+def imported(model: Model, state: dict[str, float]) -> list[str]:
+    """The infected states that gain even when nobody is infected."""
+    infected = infected_states(model)
+    healthy = [s for s in model.states if s not in infected]
+    terms = face_terms(model, healthy)
+    slopes = on_face(model, healthy, [terms[s] for s in infected])
+    values = evaluate(slopes, fixed_values(model) | state)
+    return [s for s, value in zip(infected, values, strict=True) if value > 0]

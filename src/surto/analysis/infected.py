@@ -1,0 +1,128 @@
+"""Which states carry the infection, read from the structure of the equations and not from names.
+
+A contact is a gain that needs two kinds of individual, one of which it uses up. The infected states
+are those on a loop through a contact: being in one leads, in time, to new entries into it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from surto.analysis.graphs import components
+from surto.model import declarations as d
+from surto.model.expr import names_in
+from surto.model.model import Model
+from surto.model.terms import Factors, Term, equation_terms
+from surto.model.transfers import brakes, tallies, transfers
+
+
+class Contact(NamedTuple):
+    """A gain in `target` that the `infectious` bring about."""
+
+    target: str
+    term: Term
+    infectious: frozenset[str]
+    susceptible: frozenset[str] = frozenset()
+
+
+def infected_states(model: Model) -> tuple[str, ...]:
+    """The states that the model lists as infected, or else those inferred. May be empty."""
+
+    def find() -> tuple[str, ...]:
+        found = {state for line in model._all(d.Infected) for state in line.states}
+        for contacts in (_with_susceptibles, _with_implicit_susceptibles, _any_production):
+            found = found or _on_loops(model, contacts)
+        return tuple(state for state in model.states if state in found)
+
+    return model._memo("infected", find)
+
+
+def _gains(model: Model) -> list[tuple[str, Term]]:
+    return [(s, t) for s, own in equation_terms(model).items() for t in own if t.gain and t.states]
+
+
+def _with_susceptibles(model: Model) -> list[Contact]:
+    losers: dict[Factors, set[str]] = defaultdict(set)
+    for state, own in equation_terms(model).items():
+        for term in own:
+            if not term.gain and state in term.states:
+                losers[term.shape].add(state)
+    contacts = []
+    for target, term in _gains(model):
+        used_up = frozenset(losers[term.shape] - {target})
+        if used_up and term.states - used_up:
+            contacts.append(Contact(target, term, term.states - used_up, used_up))
+    return contacts
+
+
+def _with_implicit_susceptibles(model: Model) -> list[Contact]:
+    terms = equation_terms(model)
+    return [
+        Contact(target, term, term.states)
+        for target, term in _gains(model)
+        if len(term.states) > 1 or any(b.shape != term.shape for b in brakes(term, terms[target]))
+    ]
+
+
+def _any_production(model: Model) -> list[Contact]:
+    moved = {transfer.gain for transfer in transfers(model)}
+    is_closed = any(transfer.source not in transfer.loss.states for transfer in transfers(model))
+    linear = all(len(t.states) <= 1 for own in equation_terms(model).values() for t in own)
+    if not (linear or is_closed):
+        return []
+    drawn = {t.gain for t in transfers(model) if t.source not in t.loss.states}
+    return [Contact(s, t, t.states) for s, t in _gains(model) if t in drawn or t not in moved]
+
+
+def _on_loops(model: Model, find: Callable[[Model], list[Contact]]) -> set[str]:
+    contacts = find(model)
+    targets = {contact.target for contact in contacts}
+    # Infection from outside moves susceptibles on without a contact, but they are not infected.
+    susceptible = {state for contact in contacts for state in contact.susceptible} - targets
+    graph: dict[str, set[str]] = {state: set() for state in model.states}
+    for target, term in _gains(model):
+        if len(term.states) == 1 and not term.states & susceptible:
+            graph[next(iter(term.states))].add(target)
+    for contact in contacts:
+        for state in contact.infectious:
+            graph[state].add(contact.target)
+
+    loops = []
+    for members in map(set, components(graph)):
+        inside = [c for c in contacts if c.target in members and c.infectious & members]
+        if inside:
+            loops.append((members, inside))
+    loops = [loop for loop in loops if not _is_host(model, loop[0], loops)] or loops
+    found = {state for members, _ in loops for state in members}
+    # Those whom the same contacts infect, but who infect nobody, such as silent cases.
+    shapes = {contact.term.shape for _, inside in loops for contact in inside}
+    moved = {t.gain for t in transfers(model) if t.source not in found}
+    dead_ends = {c.target for c in contacts if c.term.shape in shapes and c.term in moved}
+    lingering = {s for s in dead_ends if any(not t.gain for t in equation_terms(model)[s])}
+    return found | {s for s in lingering - tallies(model) if not _is_susceptible(s, contacts)}
+
+
+def _is_susceptible(state: str, contacts: list[Contact]) -> bool:
+    return any(state in contact.susceptible for contact in contacts)
+
+
+def _is_host(model: Model, members: set[str], loops: list[tuple[set[str], list[Contact]]]) -> bool:
+    """A population that reproduces also makes a loop, but another loop lives off it."""
+    terms = equation_terms(model)
+    for others, inside in loops:
+        for contact in inside if others != members else ():
+            held_back = brakes(contact.term, terms[contact.target])
+            below = [base for term in held_back for base, power in term.shape if power < 0]
+            depends = members & set(names_in(contact.term.expr, *below))
+            if depends and not _is_strain(members, loops):
+                return True
+    return False
+
+
+def _is_strain(members: set[str], loops: list[tuple[set[str], list[Contact]]]) -> bool:
+    """Whether the loop uses up susceptibles from outside every loop, as only an infection does."""
+    looped = {state for states, _ in loops for state in states}
+    inside = next(contacts for states, contacts in loops if states == members)
+    return any(contact.susceptible - looped for contact in inside)

@@ -1,0 +1,188 @@
+"""The next-generation matrix and its two reproduction numbers.
+
+The spectral radius is that of van den Driessche & Watmough (2002). The number per cycle is the sum
+of the coefficients of the characteristic polynomial (Yang 2014). The matrix is taken on its small
+domain, the states at infection (Diekmann, Heesterbeek & Roberts 2010).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surto.analysis.field import Field, exact_values, fixed_values
+from surto.analysis.graphs import components, of_matrix, reachable
+from surto.analysis.split import Split, split
+from surto.diagnostics import Code, Text, error, listing
+from surto.model.calculus import gradients
+from surto.model.evaluate import Array, evaluate_exactly
+from surto.model.model import Model
+
+# A coefficient this far below zero, with the spectral radius scaled to 1, is negative beyond doubt.
+CLEARLY_NEGATIVE = 1e-7
+# Above this many states the exact polynomial takes too long, and the number per cycle is left out.
+LARGEST_EXACT = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Generations:
+    """The infected states' equations, linearised at `state`: x' = (F - V) x."""
+
+    model: Model
+    split: Split
+    state: dict[str, float]
+    F: Array
+    V: Array
+
+    @cached_property
+    def active(self) -> list[int]:
+        """The states from which a new infection can follow. The others cannot matter."""
+        backwards = of_matrix(self.V.T)
+        return sorted(reachable(backwards, np.flatnonzero(self.F.any(axis=0)).tolist()))
+
+    @cached_property
+    def domain(self) -> list[int]:
+        """Those of them that new infections enter."""
+        return [row for row in self.active if self.F[row].any()]
+
+    @cached_property
+    def matrix(self) -> Array:
+        """FV⁻¹ on the small domain."""
+        entering = np.eye(len(self.V))[np.ix_(self.active, self.domain)]
+        lifetimes = np.linalg.solve(self.V[np.ix_(self.active, self.active)], entering)
+        return self.F[np.ix_(self.domain, self.active)] @ lifetimes
+
+    @cached_property
+    def blocks(self) -> list[list[int]]:
+        """The irreducible blocks of `matrix`, from the graph and not from rounded entries."""
+        label = {
+            state: index
+            for index, members in enumerate(components(of_matrix(abs(self.F) + abs(self.V))))
+            for state in members
+        }
+        blocks: dict[int, list[int]] = {}
+        for position, state in enumerate(self.domain):
+            blocks.setdefault(label[state], []).append(position)
+        return list(blocks.values())
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """ρ(FV⁻¹)."""
+        return max((_radius(self.matrix[np.ix_(b, b)]) for b in self.blocks), default=0.0)
+
+    @cached_property
+    def per_cycle(self) -> float | None:
+        """Σaᵢ for the largest block, or None if some aᵢ is negative and it is no threshold."""
+        if any(_clearly_negative(self.matrix[np.ix_(b, b)]) for b in self.blocks):
+            return None
+        if all(len(block) == 1 for block in self.blocks):
+            return self.spectral_radius
+        if len(self.active) > LARGEST_EXACT:
+            return None
+        values = exact_values(self.model) | {s: Fraction(x) for s, x in self.state.items()}
+        found = exact_coefficients(self.split, values, self.active, self.domain, self.blocks)
+        if any(a < 0 for coefficients in found for a in coefficients):
+            return None
+        return float(max(sum(coefficients) for coefficients in found))
+
+    @property
+    def growth_rate(self) -> float:
+        """The exponential rate of a small outbreak."""
+        part = np.ix_(self.active, self.active) if self.active else ...
+        return float(np.linalg.eigvals((self.F - self.V)[part]).real.max())
+
+    @property
+    def infections_end(self) -> bool:
+        """Whether, with no new infections, the infected die out: V is a nonsingular M-matrix."""
+        rates = np.linalg.eigvals(self.V[np.ix_(self.active, self.active)])
+        return bool((rates.real > 1e-13 * np.abs(rates).max(initial=0)).all())
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _clearly_negative(block: Array) -> bool:
+    values = np.linalg.eigvals(block)
+    radius = np.abs(values).max()
+    return bool(radius > 0 and (-np.poly(values / radius).real[1:4] < -CLEARLY_NEGATIVE).any())
+
+
+def exact_coefficients(
+    parts: Split,
+    values: Mapping[str, Fraction],
+    active: Sequence[int],
+    domain: Sequence[int],
+    blocks: Sequence[Sequence[int]],
+) -> list[list[Fraction]]:
+    """a₁ … aₙ of each block in rational arithmetic, where a matrix of rank one has a₂ = 0."""
+    from sympy import QQ
+    from sympy.polys.matrices import DomainMatrix
+
+    names = [parts.infected[index] for index in active]
+
+    def jacobian(exprs: Sequence[Any]) -> Any:
+        rows = gradients([exprs[index] for index in active], names)
+        numbers = iter(evaluate_exactly([e for row in rows for e in row.values()], values))
+        entries = [{name: next(numbers) for name in row} for row in rows]
+        dense = [[QQ(*row.get(name, Fraction(0)).as_integer_ratio()) for name in names] for row in entries]
+        return DomainMatrix(dense, (len(names), len(names)), QQ).to_sparse()
+
+    large = jacobian(parts.new_infections) * jacobian(parts.transitions).inv()
+    found = []
+    for block in blocks:
+        rows = [list(active).index(domain[position]) for position in block]
+        polynomial = large.extract(rows, rows).charpoly()
+        found.append([-Fraction(int(c.numerator), int(c.denominator)) for c in polynomial[1:]])
+    return found
+
+
+def linearised(model: Model, parts: Split, state: dict[str, float]) -> Generations:
+    """F and V for a given split, with no questions asked."""
+    exprs = [*parts.new_infections, *parts.transitions]
+    field = Field(exprs, parts.infected, fixed_values(model) | state)
+    F, V = np.split(field.jacobian(np.zeros(len(parts.infected))), 2)
+    return Generations(model, parts, state, F, V)
+
+
+def generations(model: Model, infected: Sequence[str], state: dict[str, float]) -> Generations:
+    """F and V at a state free of these infected, if the method's conditions hold there."""
+    for with_production in (False, True):
+        parts = split(model, infected, with_production)
+        found = linearised(model, parts, state)
+        undefined = ~np.isfinite(found.F + found.V).all(axis=1)
+        if undefined.any():
+            message = Text(
+                "the equation of {state} has no derivative at the disease-free state",
+                state=infected[int(undefined.argmax())],
+            )
+            fix = Text("look for a power below 1, or a division by an empty population")
+            raise error(Code.NO_R0, message, fix)
+        if any(parts.new.values()) and found.infections_end:
+            return _with_signs_checked(found)
+    if not any(parts.new.values()):
+        message = Text("no term of {states} is a new infection", states=listing(infected))
+        raise error(Code.NO_R0, message, Text("mark them with `infection`"))
+    message = Text("the infection never ends, even with no new infections, so R0 is infinite")
+    raise error(Code.NO_R0, message, Text("give the infected a way out: recovery or death"))
+
+
+def _with_signs_checked(found: Generations) -> Generations:
+    rounding = 1e-12 * np.abs(found.F).max()
+    off_diagonal = found.V - np.diag(np.diag(found.V))
+    wrong = np.argwhere((found.F < -rounding) | (off_diagonal > 1e-12 * np.abs(found.V).max()))
+    if wrong.size:
+        target, cause = (found.split.infected[index] for index in wrong[0])
+        message = Text(
+            "the next-generation method does not apply: {cause} lowers {target}, "
+            "even where {target} is empty",
+            cause=cause,
+            target=target,
+        )
+        raise error(Code.NO_R0, message, Text("look for a wrong sign, or a share above 1"))
+    return found

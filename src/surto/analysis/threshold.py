@@ -1,0 +1,59 @@
+"""R0 of a model as written: the checks that come before the next-generation matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surto.analysis.disease_free import disease_free, imported, reference_state
+from surto.analysis.infected import infected_states
+from surto.analysis.next_generation import Generations, generations, linearised
+from surto.diagnostics import Code, Text, error, listing
+from surto.model.expr import depending_on, names_in, walk
+from surto.model.model import Model
+
+
+def is_seasonal(model: Model) -> bool:
+    """Whether rates repeat in time, or follow a table, so that no one moment stands for all."""
+    timed = depending_on(model._rhs, ["t"])
+    cyclic = ("sin", "cos", "tan", "mod", "floor", "ceil", "lookup")
+    return any(item.op in cyclic and item in timed for item in walk(model._rhs))
+
+
+def changes_with_time(model: Model) -> bool:
+    """Whether t appears in the equations."""
+    return "t" in names_in(*model._rhs)
+
+
+def basic_generations(model: Model) -> Generations:
+    """F and V at the disease-free state. Raises `no-r0`, with the reason, if there are none."""
+    return model._memo("generations", lambda: _basic_generations(model))
+
+
+def _basic_generations(model: Model) -> Generations:
+    infected = infected_states(model)
+    if not infected:
+        message = Text("no state looks infected: no gain comes from a contact")
+        raise error(Code.NO_R0, message, Text("list the infected states, as in `infected E, I`"))
+    if is_seasonal(model):
+        message = Text("the rates change with the seasons, and R0 at their average can mislead")
+        raise error(Code.NO_R0, message)
+    _refuse_imports(model, reference_state(model))
+    free = disease_free(model)
+    _refuse_imports(model, free.state)
+    found = generations(model, infected, free.state)
+    if free.growth:
+        doubled = linearised(model, found.split, {s: 2 * x for s, x in free.state.items()})
+        if not np.allclose([found.F, found.V], [doubled.F, doubled.V], rtol=1e-9, atol=0):
+            message = Text("without infection the population never settles, and R0 depends on its size")
+            fix = Text("state the point at which to take R0, as in `disease_free S = N`")
+            raise error(Code.NO_R0, message, fix)
+    return found
+
+
+def _refuse_imports(model: Model, state: dict[str, float]) -> None:
+    if fed := imported(model, state):
+        message = Text(
+            "infection enters {states} from outside, so there is no disease-free state and no R0",
+            states=listing(fed),
+        )
+        raise error(Code.NO_R0, message, Text("set the outside source to 0 to get the R0 of the rest"))

@@ -1,0 +1,178 @@
+"""Equations multiplied out into terms, so that structure does not depend on how they were written.
+
+`(beta*S - gamma)*I`, `beta*I*S - gamma*I` and a pair of flows all give the same two terms. Shares
+such as `(1 - p)`, denominators and functions stay whole, as factors.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from surto.model.evaluate import evaluate
+from surto.model.expr import ONE, Expr, add, inverse, literal, mul, number, walk
+from surto.model.model import Model
+
+# A product of sums that would give more terms than this is left as it is.
+MOST_TERMS = 5000
+HIGHEST_POWER = 6
+
+Factors = frozenset[tuple[Expr, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A number times powers of factors."""
+
+    coefficient: Fraction
+    powers: Mapping[Expr, int]
+
+    @cached_property
+    def key(self) -> Factors:
+        """What like terms have in common."""
+        return frozenset(self.powers.items())
+
+    @property
+    def expr(self) -> Expr:
+        """The product as an expression."""
+        above = [base**power for base, power in self.powers.items() if power > 0]
+        below = [inverse(base**-power) for base, power in self.powers.items() if power < 0]
+        return mul(number(self.coefficient), *above, *below)
+
+    def times(self, other: Product, power: int = 1) -> Product:
+        """self·other^power."""
+        powers = dict(self.powers)
+        for base, exponent in other.powers.items():
+            powers[base] = powers.get(base, 0) + exponent * power
+        kept = {base: exponent for base, exponent in powers.items() if exponent}
+        return Product(self.coefficient * other.coefficient**power, kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Term(Product):
+    """One term of a state's equation."""
+
+    # The factors that depend on states, and the others.
+    shape: Factors
+    constants: Factors
+    # The states in its numerator.
+    states: frozenset[str]
+    # The coefficient and the other factors, at the model's values and t = 0.
+    size: float
+    # Whether it adds to the state. A term whose parameter is now 0 still has a direction.
+    gain: bool
+
+    def is_multiple_of(self, other: Term) -> bool:
+        """Whether this has every parameter that the other has."""
+        return all(self.powers.get(base, 0) * power > 0 for base, power in other.constants)
+
+
+def total(terms: Iterable[Product]) -> Expr:
+    """The sum of terms, as an expression."""
+    return add(*(term.expr for term in terms))
+
+
+def _collected(products: Iterable[Product]) -> list[Product]:
+    like: dict[Factors, Product] = {}
+    for product in products:
+        if earlier := like.get(product.key):
+            product = Product(earlier.coefficient + product.coefficient, earlier.powers)
+        like[product.key] = product
+    return [product for product in like.values() if product.coefficient]
+
+
+class Expander:
+    """Expands expressions of one model, giving equal factors one identity."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._state_names = model, frozenset(model.states)
+        self._products: dict[Expr, Product] = {}
+        self._moving: dict[Expr, frozenset[str]] = {}
+        self._sums: dict[Expr, list[Product]] = {}
+        self._canonical: dict[Hashable, Expr] = {}
+
+    def terms(self, exprs: Sequence[Expr]) -> list[list[Term]]:
+        """The terms of each expression, which must have its lets written out."""
+        for item in walk(exprs):
+            if item not in self._products:
+                own = {item.value} & {*self._state_names, "t"} if item.op == "name" else set()
+                self._moving[item] = frozenset(own).union(*(self._moving[a] for a in item.args))
+                self._products[item] = self._product(item)
+        expanded = [self._multiplied_out(self._products[expr]) for expr in exprs]
+        bases = {base: None for products in expanded for p in products for base in p.powers}
+        fixed = [base for base in bases if self._moving[base] <= {"t"}]
+        values = evaluate(fixed, self._model._inputs | {"t": 0.0}).tolist()
+        known = dict(zip(fixed, values, strict=True))
+        return [[self._term(product, known) for product in products] for products in expanded]
+
+    def _term(self, product: Product, known: dict[Expr, float]) -> Term:
+        shape = frozenset(item for item in product.key if item[0] not in known)
+        above = [self._moving[base] - {"t"} for base, power in shape if power > 0]
+        factors = [(known[base], power) for base, power in product.powers.items() if base in known]
+        size = float(product.coefficient)
+        for value, power in factors:
+            size *= math.prod([value if power > 0 else 1 / value if value else math.inf] * abs(power))
+        flips = sum(power for value, power in factors if value < 0)
+        gain = (product.coefficient > 0) == (flips % 2 == 0)
+        states = frozenset().union(*above)
+        constants = product.key - shape
+        return Term(product.coefficient, product.powers, shape, constants, states, size, gain)
+
+    def _product(self, item: Expr) -> Product:
+        args = [self._products[arg] for arg in item.args]
+        result = Product(Fraction(1), {})
+        if item.op == "number":
+            return Product(item.value, {})
+        if item.op == "add":
+            return self._sum(item, _collected(p for arg in args for p in self._multiplied_out(arg)))
+        if item.op == "neg":
+            return Product(-args[0].coefficient, args[0].powers)
+        if item.op == "mul":
+            for arg in args:
+                result = result.times(arg)
+            return result
+        power = {"inv": -1, "pow": item.args and literal(item.args[-1])}.get(item.op)
+        if power in range(-HIGHEST_POWER, HIGHEST_POWER + 1) and args[0].coefficient:
+            raised = result.times(args[0], int(power))  # type: ignore[arg-type]
+            if max(map(abs, raised.powers.values()), default=0) <= HIGHEST_POWER**2:
+                return raised
+        identity = (item.op, item.value, tuple((arg.coefficient, arg.key) for arg in args))
+        return Product(Fraction(1), {self._canonical.setdefault(identity, item): 1})
+
+    def _sum(self, item: Expr, products: list[Product]) -> Product:
+        if len(products) <= 1:
+            return products[0] if products else Product(Fraction(0), {})
+        identity = frozenset((product.coefficient, product.key) for product in products)
+        base = self._canonical.setdefault(identity, item)
+        is_share = ONE in base.args and any(arg.op == "neg" for arg in base.args)
+        if self._moving[base] - {"t"} or not (is_share or self._moving[base]):
+            self._sums[base] = products
+        return Product(Fraction(1), {base: 1})
+
+    def _multiplied_out(self, product: Product) -> list[Product]:
+        opened = [b for b, power in product.powers.items() if b in self._sums for _ in range(power)]
+        if math.prod(len(self._sums[base]) for base in opened) > MOST_TERMS and len(opened) > 1:
+            return [product]
+        products = [Product(product.coefficient, {})]
+        for base, power in product.powers.items():
+            if base in opened:
+                for _ in range(power):
+                    products = [p.times(part) for p in products for part in self._sums[base]]
+            else:
+                products = [p.times(Product(Fraction(1), {base: power})) for p in products]
+        return _collected(products)
+
+
+def expander(model: Model) -> Expander:
+    """The model's own expander, whose terms can be compared with those of its equations."""
+    return model._memo("expander", lambda: Expander(model))
+
+
+def equation_terms(model: Model) -> dict[str, list[Term]]:
+    """The terms of each state's derivative."""
+    return model._memo(
+        "terms", lambda: dict(zip(model.states, expander(model).terms(model._rhs), strict=True))
+    )
