@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import math
+import re
+import string
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -58,6 +61,21 @@ class Code(StrEnum):
 _NO_ANSWER = frozenset({Code.SOLVER_FAILED, Code.FIT_FAILED, Code.NO_R0, Code.INTERNAL})
 
 
+def short_number(value: float, digits: int = 4) -> str:
+    """A number as a sentence would give it: 0.03521, 16,640 or 2.692e6."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if 10**digits / 10 <= abs(value) < 1e6 or (value == round(value) and abs(value) < 1e10):
+        return f"{value:,.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+
+
+class _Formatter(string.Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        plain_float = isinstance(value, float) and not format_spec
+        return short_number(value) if plain_float else format(value, format_spec)
+
+
 class Text(str):
     """An English sentence that remembers its template, so that a report can translate it."""
 
@@ -65,7 +83,7 @@ class Text(str):
     values: dict[str, Any]
 
     def __new__(cls, template: str, /, **values: Any) -> Self:
-        text = super().__new__(cls, template.format(**values) if values else template)
+        text = super().__new__(cls, _Formatter().format(template, **values) if values else template)
         text.template, text.values = template, values
         return text
 

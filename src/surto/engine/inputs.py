@@ -31,7 +31,7 @@ def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
         for declared in map(model._settable, wanted):
             name = declared.name
             if isinstance(declared, d.State):
-                name = _unused(f"{name}_0", model)
+                name = model._unused(f"{name}_0")
                 changes.append(d.Parameter(name, number(model.initial[declared.name]), declared.unit))
                 changes.append(replace(declared, value=symbol(name)))
             elif name not in model._inputs:
@@ -40,12 +40,6 @@ def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
         return model._with(changes) if changes else model, inputs
 
     return model._memo(("inputs", wanted), derive)
-
-
-def _unused(name: str, model: Model) -> str:
-    while name in model._named:
-        name += "_"
-    return name
 
 
 def input_rows(model: Model, values: Mapping[str, ArrayLike]) -> tuple[Model, Array, bool]:

@@ -26,8 +26,6 @@ DEFAULT_RTOL = 1e-8
 MAX_STEPS = 2_000_000
 # A task for a thread is about this many values of variables at stops: a few milliseconds.
 VALUES_PER_TASK = 500_000
-# Up to this many runs, the scalar form is quicker than a batch with empty lanes.
-FEW_RUNS = 1
 _CACHE_LINE = 64
 _ARGUMENTS = [*[ctypes.c_void_p] * 5, *[ctypes.c_int64] * 3]
 
@@ -75,8 +73,10 @@ class Solver:
         self.no_compiler = compiler.unavailable()
         self._kernels: dict[int, compiler.Kernel] = {}
 
-    def solve(self, inputs: Array, schedule: Schedule, workers: int | None = 1) -> Solution:
-        """Solve for each row of inputs."""
+    def solve(
+        self, inputs: Array, schedule: Schedule, workers: int | None = 1, wide: bool = False
+    ) -> Solution:
+        """Solve for each row of inputs. `wide` uses lanes even for one, to compile only once."""
         system, runs, stops = self.system, len(inputs), len(schedule.times)
         inputs = np.array(inputs, dtype=float, order="C")
         values = allocate((len(system.outputs), runs, stops))
@@ -85,7 +85,7 @@ class Solver:
             self._by_lsoda(list(range(runs)), inputs, schedule, values, reports)
             return Solution(values, reports)
 
-        lanes = 1 if runs <= FEW_RUNS else compiler.host().lanes
+        lanes = 1 if runs == 1 and not wide else compiler.host().lanes
         solve_runs = self._bound(lanes, inputs, schedule.packed, values, reports)
         size = -(-VALUES_PER_TASK // (lanes * len(system.variables) * max(stops, 50))) * lanes
         if runs <= size:

@@ -135,6 +135,15 @@ class Model(Displayed):
             f"the parameters are {listing(known, 30)}",
         )
 
+    def _observation(self, name: str) -> d.Observation:
+        return self._all(d.Observation)[self.observations.index(name)]
+
+    def _unused(self, name: str) -> str:
+        """This name, or a longer one if the model already has it."""
+        while name in self._named:
+            name += "_"
+        return name
+
     @cached_property
     def _memos(self) -> dict[Hashable, Any]:
         return {}

@@ -1,0 +1,93 @@
+"""What a model predicts for the rows of a dataset, at many parameter values at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from surto.diagnostics import Diagnostic
+from surto.engine import outcomes
+from surto.engine.simulation import solver_for
+from surto.engine.solve import Schedule, Solution, Solver
+from surto.inference.box import Box
+from surto.inference.dataset import Dataset
+from surto.model.evaluate import Array
+from surto.model.expr import COMPARISONS, depending_on, names_in, walk
+from surto.model.model import Model
+
+# A search visits absurd corners of the ranges, and must not linger there.
+STEPS_IN_A_SEARCH = 100_000
+_JUMPING = frozenset({*COMPARISONS, "floor", "ceil", "mod", "lookup"})
+
+
+class Predictor:
+    """Predictions have the shape (runs, values), and are NaN where the solver failed."""
+
+    def __init__(self, model: Model, dataset: Dataset, box: Box, workers: int | None = 1) -> None:
+        self.model, self.dataset, self.box, self.workers = model, dataset, box, workers
+        self._names = [one.name for one in dataset.observed]
+        self._defaults = np.array(list(model._inputs.values()))
+        self._columns = [list(model._inputs).index(name) for name in box.names]
+        self._schedules: dict[float, Schedule] = {}
+        self.remarks: tuple[Diagnostic, ...] = ()
+        seen = model._inline([model._observation(name).value for name in self._names])
+        used = set(names_in(*model._rhs, *model._initial, *seen))
+        # A parameter of the noise alone needs no sensitivities.
+        self._moving = [index for index, name in enumerate(box.names) if name in used]
+        self.exact = _is_differentiable(model, box.names)
+
+    def inputs(self, values: Array) -> Array:
+        """All of the model's inputs, for each row of free values."""
+        rows = np.repeat(self._defaults[None], len(values), axis=0)
+        rows[:, self._columns] = values
+        return rows
+
+    def __call__(self, values: Array, rtol: float) -> Array:
+        series, stops = self.dataset.positions
+        solution = self._solve(solver_for(self.model, self._names), values, rtol)
+        return solution.values[series, :, stops].T
+
+    def with_slopes(self, values: Array, rtol: float) -> tuple[Array, Array]:
+        """Predictions, and their derivatives by the box's coordinates: (runs, values, free)."""
+        series, stops = self.dataset.positions
+        slopes = np.zeros((len(values), len(series), len(self.box.names)))
+        if not self.exact:
+            return self._with_differences(values, rtol, slopes)
+        solver = solver_for(self.model, self._names, [self.box.names[i] for i in self._moving])
+        solved = self._solve(solver, values, rtol).values
+        blocks = solved.reshape(-1, len(self._names), *solved.shape[1:])[:, series, :, stops]
+        slopes[:, :, self._moving] = blocks[:, 1:].transpose(2, 0, 1)
+        return blocks[:, 0].T, slopes * self.box.slope(values)[:, None, :]
+
+    def _with_differences(self, values: Array, rtol: float, slopes: Array) -> tuple[Array, Array]:
+        rtol = min(rtol, 1e-9)
+        z, shifts = self.box.to_cube(values), np.eye(len(self.box.names))[self._moving] * 1e-5
+        ahead, behind = (np.clip(z + sign * shifts[:, None, :], 0, 1) for sign in (1, -1))
+        points = np.concatenate((z[None], ahead, behind)).reshape(-1, z.shape[1])
+        solved = self(self.box.from_cube(points), rtol).reshape(-1, *slopes.shape[:2])
+        rise = solved[1 : 1 + len(shifts)] - solved[1 + len(shifts) :]
+        slopes[:, :, self._moving] = (rise / (ahead - behind).sum(axis=2)[..., None]).transpose(1, 2, 0)
+        return solved[0], slopes
+
+    def failure(self, values: Array) -> Diagnostic | None:
+        """Why the solver fails at these values, if it does."""
+        report = self._solve(solver_for(self.model, self._names), values[None], 1e-8).reports[0]
+        inputs = self.inputs(values[None])[0]
+        return outcomes.failure(self.model, inputs, report) if report[0] else None
+
+    def _solve(self, solver: Solver, values: Array, rtol: float) -> Solution:
+        if rtol not in self._schedules:
+            self._schedules[rtol] = self.dataset.schedule(self.model, rtol, STEPS_IN_A_SEARCH)
+        solution = solver.solve(self.inputs(values), self._schedules[rtol], self.workers, wide=True)
+        if len(values) == 1:
+            self.remarks = tuple(outcomes.remarks(self.model, solver, solution))
+        return solution
+
+
+def _is_differentiable(model: Model, free: Sequence[str]) -> bool:
+    """Forward sensitivities miss the effect of moving a jump, and then differences must serve."""
+    seen = model._inline([model._observation(name).value for name in model.observations])
+    exprs = [*model._rhs, *seen]
+    moved = depending_on(exprs, [*free, *model.states])
+    return not any(item.op in _JUMPING and item in moved for item in walk(exprs))
