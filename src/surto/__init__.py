@@ -1,1 +1,67 @@
-"""Compartmental epidemic models."""
+"""Compartmental epidemic models: write one as a paper prints it, then analyse, simulate and fit it.
+
+The names in `__all__` are the whole public interface. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from surto.analysis.result import Analysis
+    from surto.api.analyzing import analyze
+    from surto.api.fitting import fit
+    from surto.api.models import load, models, new, parse
+    from surto.api.reporting import report
+    from surto.api.simulating import simulate
+    from surto.diagnostics import Diagnostic, SurtoError, SurtoWarning
+    from surto.engine.simulation import Simulation
+    from surto.inference.result import Fit
+    from surto.model.model import Model
+    from surto.present.report import Report
+
+__all__ = [
+    "Analysis",
+    "Diagnostic",
+    "Fit",
+    "Model",
+    "Report",
+    "Simulation",
+    "SurtoError",
+    "SurtoWarning",
+    "analyze",
+    "fit",
+    "load",
+    "models",
+    "new",
+    "parse",
+    "report",
+    "simulate",
+]
+
+_HOMES = {
+    "analysis.result": "Analysis",
+    "api.analyzing": "analyze",
+    "api.fitting": "fit",
+    "api.models": "load models new parse",
+    "api.reporting": "report",
+    "api.simulating": "simulate",
+    "diagnostics": "Diagnostic SurtoError SurtoWarning",
+    "engine.simulation": "Simulation",
+    "inference.result": "Fit",
+    "model.model": "Model",
+    "present.report": "Report",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("surto")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            found = globals()[name] = getattr(import_module(f"surto.{home}"), name)
+            return found
+    raise AttributeError(f"module 'surto' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+import datetime as dt
+import math
+from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +29,15 @@ class Displayed:
         """The main table, by column."""
         raise NotImplementedError
 
+    def _fields(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        return self._columns()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for `json.dumps`. What is not a finite number is None."""
+        remarks = {"diagnostics": self.diagnostics} if hasattr(self, "diagnostics") else {}
+        return dict(_plain(self._fields() | remarks))
+
     def to_pandas(self) -> pd.DataFrame:
         """The main table as a DataFrame."""
         import pandas as pd
@@ -41,3 +54,25 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return str(_views().as_html(self))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
+        return {name: _plain(getattr(value, name)) for name in names}
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    match value:
+        case float():
+            return value if math.isfinite(value) else None
+        case complex():
+            return [value.real, value.imag]
+        case str() | dt.date():
+            return str(value)
+        case Mapping():
+            return {str(key): _plain(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_plain(item) for item in value]
+    return value

@@ -7,7 +7,7 @@ import os
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -95,6 +95,16 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text, atomically."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def refuse_overwriting(output: PathLike, sources: Iterable[object]) -> None:
+    """Refuse to write over a file that was read."""
+    for source in sources:
+        with suppress(OSError, ValueError):
+            if isinstance(source, str | os.PathLike) and Path(output).samefile(source):
+                raise error(
+                    Code.FILE, f"{output} is an input, and would be lost", "choose another name"
+                )
 
 
 def _reason(cause: Exception) -> str:

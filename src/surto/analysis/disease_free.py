@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from surto.analysis.balance import Balance
 from surto.analysis.field import Field, face_terms, fixed_values, is_unstable, on_face
 from surto.analysis.graphs import reachable
 from surto.analysis.infected import infected_states
 from surto.diagnostics import Code, SurtoError, Text, error
+from surto.engine.lsoda import integrate
+from surto.engine.protocol import Status
 from surto.model import declarations as d
 from surto.model.evaluate import Array, evaluate
 from surto.model.expr import ZERO, Expr, add, symbol
@@ -132,7 +132,7 @@ def _growing_ray(
 
 def _settled(field: Field, x: Array, names: Sequence[str]) -> Array:
     """Follow the equations until nothing moves."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=ODEintWarning):
+    with np.errstate(all="ignore"):
         fastest = np.abs(np.nan_to_num(field.jacobian(x))).max() or 1.0
         peak, span = np.abs(x), 10 / fastest
         while span < SETTLING_TIMES / fastest:
@@ -140,13 +140,12 @@ def _settled(field: Field, x: Array, names: Sequence[str]) -> Array:
             if (np.abs(slope) <= 1e-12 * terms + DIED_OUT * 1e-3 * fastest * peak).all():
                 return np.where(np.abs(x) > 100 * DIED_OUT * peak, x, 0.0)
             floor = DIED_OUT * 1e-3 * np.where(peak > 0, peak, peak[peak > 0].min(initial=1.0))
-            path, info = odeint(
-                lambda y, t: field(y), x, [0, span], Dfun=lambda y, t: field.jacobian(y),
-                rtol=1e-9, atol=floor, mxstep=3000, full_output=True,
-            )  # fmt: skip
-            if info["message"] != "Integration successful." or not np.isfinite(path[1]).all():
+            _, new, status = integrate(
+                lambda t, y: field(y), lambda t, y: field.jacobian(y), x, 0, span, 1e-9, floor, 3000
+            )
+            if status != Status.DONE or not np.isfinite(new).all():
                 break
-            x, peak, span = path[1], np.maximum(peak, np.abs(path[1])), span * 10
+            x, peak, span = new, np.maximum(peak, np.abs(new)), span * 10
         restless = int(np.nan_to_num(np.abs(field(x)) / (np.abs(x) + 1e-300), nan=np.inf).argmax())
     raise _unsettled(Text("without infection, {state} never settles", state=names[restless]))
 

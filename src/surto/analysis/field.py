@@ -81,7 +81,9 @@ def face_terms(model: Model, support: Sequence[str]) -> dict[str, list[Term]]:
         # A function of an absent state may or may not be zero there: try it.
         trial = {name: 1.0 + 0.1 * index for index, name in enumerate(support)}
         known = fixed_values(model) | trial
-        return bool((Evaluator(substitute(bases, absent), list(known))(list(known.values())) == 0).any())
+        return bool(
+            (Evaluator(substitute(bases, absent), list(known))(list(known.values())) == 0).any()
+        )
 
     return {s: [t for t in own if not vanishes(t)] for s, own in equation_terms(model).items()}
 
@@ -103,9 +105,13 @@ def conserved(model: Model, support: Sequence[str]) -> Array:
         places = [(column, term) for column, state in enumerate(support) for term in terms[state]]
         sizes = [Product(t.coefficient, dict(t.constants)).expr for _, t in places]
         rows: dict[Factors, dict[int, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
-        for (column, term), size in zip(places, evaluate_exactly(sizes, exact_values(model)), strict=True):
+        for (column, term), size in zip(
+            places, evaluate_exactly(sizes, exact_values(model)), strict=True
+        ):
             rows[term.shape][column] += size
-        entries = [{j: QQ(v.numerator, v.denominator) for j, v in r.items() if v} for r in rows.values()]
+        entries = [
+            {j: QQ(v.numerator, v.denominator) for j, v in r.items() if v} for r in rows.values()
+        ]
         sparse = dict(enumerate(row for row in entries if row))
         if not sparse:
             return np.eye(len(support))

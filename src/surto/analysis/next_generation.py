@@ -130,7 +130,10 @@ def exact_coefficients(
         rows = gradients([exprs[index] for index in active], names)
         numbers = iter(evaluate_exactly([e for row in rows for e in row.values()], values))
         entries = [{name: next(numbers) for name in row} for row in rows]
-        dense = [[QQ(*row.get(name, Fraction(0)).as_integer_ratio()) for name in names] for row in entries]
+        dense = [
+            [QQ(*row.get(name, Fraction(0)).as_integer_ratio()) for name in names]
+            for row in entries
+        ]
         return DomainMatrix(dense, (len(names), len(names)), QQ).to_sparse()
 
     large = jacobian(parts.new_infections) * jacobian(parts.transitions).inv()
@@ -175,7 +178,7 @@ def generations(model: Model, infected: Sequence[str], state: dict[str, float]) 
 def _with_signs_checked(found: Generations) -> Generations:
     rounding = 1e-12 * np.abs(found.F).max()
     off_diagonal = found.V - np.diag(np.diag(found.V))
-    wrong = np.argwhere((found.F < -rounding) | (off_diagonal > 1e-12 * np.abs(found.V).max()))
+    wrong = np.argwhere((-rounding > found.F) | (off_diagonal > 1e-12 * np.abs(found.V).max()))
     if wrong.size:
         target, cause = (found.split.infected[index] for index in wrong[0])
         message = Text(

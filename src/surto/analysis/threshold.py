@@ -44,7 +44,9 @@ def _basic_generations(model: Model) -> Generations:
     if free.growth:
         doubled = linearised(model, found.split, {s: 2 * x for s, x in free.state.items()})
         if not np.allclose([found.F, found.V], [doubled.F, doubled.V], rtol=1e-9, atol=0):
-            message = Text("without infection the population never settles, and R0 depends on its size")
+            message = Text(
+                "without infection the population never settles, and R0 depends on its size"
+            )
             fix = Text("state the point at which to take R0, as in `disease_free S = N`")
             raise error(Code.NO_R0, message, fix)
     return found
@@ -56,4 +58,6 @@ def _refuse_imports(model: Model, state: dict[str, float]) -> None:
             "infection enters {states} from outside, so there is no disease-free state and no R0",
             states=listing(fed),
         )
-        raise error(Code.NO_R0, message, Text("set the outside source to 0 to get the R0 of the rest"))
+        raise error(
+            Code.NO_R0, message, Text("set the outside source to 0 to get the R0 of the rest")
+        )

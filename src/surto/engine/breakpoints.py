@@ -13,7 +13,19 @@ from enum import IntEnum
 from itertools import combinations
 
 from surto.model.calculus import directional
-from surto.model.expr import COMPARISONS, ONE, PI, TIME, Expr, Steps, call, choose, node, number, walk
+from surto.model.expr import (
+    COMPARISONS,
+    ONE,
+    PI,
+    TIME,
+    Expr,
+    Steps,
+    call,
+    choose,
+    node,
+    number,
+    walk,
+)
 
 NEVER = number(10**300)
 _STEPPED = frozenset({*COMPARISONS, "floor", "ceil", "lookup"})
@@ -40,7 +52,9 @@ def shapes(exprs: Iterable[Expr], variables: Iterable[str]) -> dict[Expr, Shape]
         if item.op == "name" and item.value in moving:
             found[item] = Shape.FOLLOWS_STATE
         else:
-            found[item] = Shape.LINEAR if item is TIME else _shape(item, [found[a] for a in item.args])
+            found[item] = (
+                Shape.LINEAR if item is TIME else _shape(item, [found[a] for a in item.args])
+            )
     return found
 
 

@@ -77,7 +77,13 @@ def _host_or_reason() -> Host | str:
         return str(cause).partition("\n")[0]
     sources = sorted(Path(__file__).parent.rglob("*.py"))
     generator = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    identity = (llvm.get_process_triple(), cpu, features.flatten(), llvm.llvm_version_info, generator)
+    identity = (
+        llvm.get_process_triple(),
+        cpu,
+        features.flatten(),
+        llvm.llvm_version_info,
+        generator,
+    )
     return Host(cpu, features.flatten(), 8 if features.get("avx512f") else 4, repr(identity))
 
 
@@ -129,6 +135,7 @@ def _machine_code(module: Module) -> bytes:
     passes.add_sroa_pass()
     passes.add_simplify_cfg_pass()
     passes.add_instruction_combine_pass()
+    passes.add_new_gvn_pass()
     passes.add_loop_rotate_pass()
     passes.run(parsed, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2)))
     return bytes(machine.emit_object(parsed))

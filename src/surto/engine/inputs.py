@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surto.diagnostics import Code, error
 from surto.engine.memory import require
@@ -32,7 +31,9 @@ def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
             name = declared.name
             if isinstance(declared, d.State):
                 name = model._unused(f"{name}_0")
-                changes.append(d.Parameter(name, number(model.initial[declared.name]), declared.unit))
+                changes.append(
+                    d.Parameter(name, number(model.initial[declared.name]), declared.unit)
+                )
                 changes.append(replace(declared, value=symbol(name)))
             elif name not in model._inputs:
                 changes.append(replace(declared, value=number(model.parameters[name])))
@@ -42,7 +43,7 @@ def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
     return model._memo(("inputs", wanted), derive)
 
 
-def input_rows(model: Model, values: Mapping[str, ArrayLike]) -> tuple[Model, Array, bool]:
+def input_rows(model: Model, values: Mapping[str, object]) -> tuple[Model, Array, bool]:
     """The model to solve, its inputs (runs by parameters), and whether all values were scalars."""
     model, names = with_inputs(model, values)
     given = {
@@ -64,7 +65,7 @@ def input_rows(model: Model, values: Mapping[str, ArrayLike]) -> tuple[Model, Ar
     return model, rows, False
 
 
-def _checked(name: str, value: ArrayLike) -> Array | float:
+def _checked(name: str, value: object) -> Array | float:
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -6,7 +6,7 @@ import ctypes
 import threading
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,31 @@ STEPS_PER_STRETCH = 50_000
 
 # Older versions of the Fortran code keep their state in globals.
 _one_at_a_time = threading.RLock()
+
+
+def integrate(
+    rhs: Function,
+    jacobian: Function,
+    y: Array,
+    t: float,
+    end: float,
+    rtol: float,
+    atol: Array,
+    steps: int = STEPS_PER_STRETCH,
+) -> tuple[float, Array, Status]:
+    """One call of LSODA, which never looks past `end`: the time reached, y there, and how it went."""
+    import scipy.integrate
+
+    odeint: Any = scipy.integrate.odeint  # Its stubs do not allow a tolerance for each variable.
+    with _one_at_a_time, warnings.catch_warnings(action="ignore"):
+        path, info = odeint(
+            rhs, y, [t, end], Dfun=jacobian, tfirst=True, full_output=True,
+            rtol=rtol, atol=atol, tcrit=[end], mxstep=steps,
+        )  # fmt: skip
+    if info["message"] == "Integration successful.":
+        return end, path[1], Status.DONE
+    status = Status.TOO_MANY_STEPS if info["nst"][0] >= steps else Status.STEP_TOO_SMALL
+    return float(info["tcur"][0]), path[1], status
 
 
 class Lsoda:
@@ -120,8 +145,6 @@ class Lsoda:
         self, t: float, end: float, y: Array, floor: Array, rtol: float
     ) -> tuple[float, Status]:
         """Advance y over a stretch without breakpoints, and give the time reached."""
-        from scipy.integrate import ODEintWarning, odeint
-
         block = self.system.block
         size = np.abs(y[:block])
         reach = np.nan_to_num(np.abs(self.rhs(t, y)[:block]) * (end - t), posinf=0)
@@ -133,21 +156,16 @@ class Lsoda:
         # relative to each state's size at the start of the stretch.
         for absolute in (least, np.maximum(least, 1e-3 * np.maximum(size, restart))):
             atol = rtol * np.concatenate((absolute, rest))
-            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-                path, info = odeint(
-                    self.rhs, y, [t, end], Dfun=self.jacobian, tfirst=True, full_output=True,
-                    rtol=rtol, atol=atol, tcrit=[end], mxstep=STEPS_PER_STRETCH,
-                )  # fmt: skip
-            if info["message"] == "Integration successful." and np.isfinite(path[1]).all():
-                emptied = (y[:block] >= 0) & (path[1, :block] < 0)
-                y[:] = path[1]
+            reached, new, status = integrate(self.rhs, self.jacobian, y, t, end, rtol, atol)
+            if status == Status.DONE and np.isfinite(new).all():
+                emptied = (y[:block] >= 0) & (new[:block] < 0)
+                y[:] = new
                 y[:block][emptied & (y[:block] > -100 * (atol[:block] + rtol * size))] = 0
                 return end, Status.DONE
-        if not np.isfinite(path[1]).all():
+        if not np.isfinite(new).all():
             return self._last_good_time(t, end, y, floor, rtol), Status.STEP_TOO_SMALL
-        y[:] = path[1]
-        exhausted = info["nst"][0] >= STEPS_PER_STRETCH
-        return float(info["tcur"][0]), Status.TOO_MANY_STEPS if exhausted else Status.STEP_TOO_SMALL
+        y[:] = new
+        return reached, status
 
     def _last_good_time(self, t: float, end: float, y: Array, floor: Array, rtol: float) -> float:
         """LSODA carries a NaN to the end of the stretch. Bisect to find where it arose."""

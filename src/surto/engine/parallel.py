@@ -31,7 +31,9 @@ def in_order(
     """The result of each task. Few are begun ahead, so memory stays flat and Ctrl-C is prompt."""
     count = min(worker_count(workers), len(tasks))
     with progress(label, len(tasks)) as update:
-        for done, result in enumerate(map(work, tasks) if count <= 1 else _pooled(work, tasks, count)):
+        for done, result in enumerate(
+            map(work, tasks) if count <= 1 else _pooled(work, tasks, count)
+        ):
             update(done + 1)
             yield result
 

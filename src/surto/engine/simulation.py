@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surto.diagnostics import Code, Diagnostic, SurtoError, error, listing, suggest, warning
 from surto.display import Displayed
@@ -58,11 +58,13 @@ class Simulation(Displayed):
     def status(self) -> NDArray[np.str_]:
         """How each run ended: "done", or why it stopped. From there on its values are NaN."""
         words = np.array([status.name.lower().replace("_", "-") for status in Status])
-        return words[self._reports[:, Report.STATUS].astype(int)]
+        return np.asarray(words[self._reports[:, Report.STATUS].astype(int)])
 
     def _columns(self) -> dict[str, Any]:
         # A state may be called time or run, but never t or #run.
-        columns: dict[str, Any] = {"t" if "time" in self.names else "time": np.tile(self.time, self.runs)}
+        columns: dict[str, Any] = {
+            "t" if "time" in self.names else "time": np.tile(self.time, self.runs)
+        }
         if not self._single:
             run = "#run" if "run" in self.names else "run"
             columns[run] = np.repeat(np.arange(self.runs), len(self.time))
@@ -83,7 +85,7 @@ def grid(until: float, step: float | None, observations: int, rtol: float) -> Sc
             raise error(Code.OPTION, f"{name} must be a positive number, not {value}")
     step = default_step(until) if step is None else step
     require(until / step * (4 + 2 * observations))
-    times = np.arange(max(1, math.ceil(until / step - 1e-9)) + 1) * float(step)
+    times: Array = np.arange(max(1, math.ceil(until / step - 1e-9)) + 1, dtype=float) * step
     # So that the third tenth is 0.3, and not 0.30000000000000004.
     times = times.round(14 - math.ceil(math.log10(until))) if 1e-8 < until < 1e14 else times
     times[-1] = until
@@ -97,7 +99,7 @@ def default_step(until: float) -> float:
 
 
 def run_ode(
-    model: Model, schedule: Schedule, params: Mapping[str, ArrayLike], workers: int | None
+    model: Model, schedule: Schedule, params: Mapping[str, object], workers: int | None
 ) -> Simulation:
     """Solve the model once, or once for each element of the arrays in `params`."""
     model, inputs, single = input_rows(model, params)

@@ -62,7 +62,7 @@ class Solution(NamedTuple):
 
 def _address(array: Array) -> int:
     # Several times quicker than `array.ctypes.data`, which matters for a single small solve.
-    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 class Solver:
@@ -123,7 +123,7 @@ class Solver:
 
     @staticmethod
     def _may_be_stiff(report: Array) -> bool:
-        """Steps that shrink to nothing are a blow-up, unless a rate is absurdly fast from the start."""
+        """Steps that shrink to nothing are a blow-up, unless they do so from the start."""
         return bool(report[Report.STATUS] != Status.STEP_TOO_SMALL or report[Report.TIME] == 0)
 
     @cached_property

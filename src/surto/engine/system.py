@@ -91,7 +91,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
     readings = model._inline([observed.get(name, symbol(name)) for name in outputs])
     resets = []
     for position, name in enumerate(outputs):
-        integrals = {}
+        integrals: dict[Expr, Expr] = {}
         for part in walk([readings[position]]):
             if part.op in INTEGRALS:
                 if part.op == "incidence":

@@ -13,7 +13,9 @@ class Box:
     """A positive range is logarithmic. One that reaches zero is so down to a small size, and
     linear below it (an inverse hyperbolic sine), so that `0..1` serves for a rate of 1e-7 too."""
 
-    def __init__(self, ranges: Mapping[str, tuple[float, float]], guess: Mapping[str, float]) -> None:
+    def __init__(
+        self, ranges: Mapping[str, tuple[float, float]], guess: Mapping[str, float]
+    ) -> None:
         self.names = tuple(ranges)
         self.low, self.high = np.array(list(ranges.values()), dtype=float).reshape(-1, 2).T
         self.guess = np.clip([guess[name] for name in ranges], self.low, self.high)
@@ -46,4 +48,4 @@ class Box:
 def latin_hypercube(points: int, dimensions: int, rng: np.random.Generator) -> Array:
     """Points that cover each axis evenly. SciPy's own costs half a second to import."""
     cells = rng.permuted(np.tile(np.arange(points), (dimensions, 1)), axis=1).T
-    return (cells + rng.random((points, dimensions))) / points
+    return np.asarray((cells + rng.random((points, dimensions))) / points)

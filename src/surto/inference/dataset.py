@@ -68,7 +68,9 @@ class Dataset:
     def slices(self) -> dict[str, slice]:
         """Where each series lies in `values`."""
         ends = np.cumsum([len(one.values) for one in self.observed]).tolist()
-        return {o.name: slice(e - len(o.values), e) for o, e in zip(self.observed, ends, strict=True)}
+        return {
+            o.name: slice(e - len(o.values), e) for o, e in zip(self.observed, ends, strict=True)
+        }
 
     @cached_property
     def times(self) -> Array:
@@ -88,7 +90,9 @@ class Dataset:
         keep = np.ones((len(self.times), len(model.observations)))
         for one in self.observed:
             if one.kind == "incidence":
-                keep[np.searchsorted(self.times, one.starts), model.observations.index(one.name)] = 0
+                keep[
+                    np.searchsorted(self.times, one.starts), model.observations.index(one.name)
+                ] = 0
         return Schedule(self.times, keep, rtol, max_steps)
 
 
@@ -132,7 +136,9 @@ def _plain_times(
 ) -> tuple[Array, Array]:
     starts, ends = series.starts, series.ends
     if kind == "incidence" and ends[0] == 0 and series.values[0] != 0:
-        message = Text("{name} has cases at time 0, so each time opens its period", name=series.name)
+        message = Text(
+            "{name} has cases at time 0, so each time opens its period", name=series.name
+        )
         found.append(note(Code.ASSUMPTION, message))
         lengths = ends - starts
         starts, ends = ends, ends + np.append(lengths[1:], lengths[-1])
@@ -166,6 +172,8 @@ def _from_time_zero(one: Observed, found: list[Diagnostic]) -> Observed:
         raise error(Code.FIT_SETUP, message, "give an earlier --start")
     # A simulation's own first row, an empty count at t = 0, is no loss.
     if lost := np.count_nonzero(~kept & ((one.ends != 0) | (one.values != 0))):
-        message = Text("{count} rows of {name} before t = 0 are left out", count=lost, name=one.name)
+        message = Text(
+            "{count} rows of {name} before t = 0 are left out", count=lost, name=one.name
+        )
         found.append(warning(Code.ASSUMPTION, message))
     return one.rows(kept)

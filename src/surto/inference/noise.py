@@ -42,7 +42,9 @@ def cost(family: str, y: Array, mean: Array, dispersion: Array) -> Array:
     common = gammaln(y + 1) - y * np.log(mean)
     if family == "poisson":
         return np.asarray(common + mean)
-    return np.asarray(common + gammaln(k) - gammaln(y + k) + y * np.log(k) + (y + k) * np.log1p(mean / k))
+    return np.asarray(
+        common + gammaln(k) - gammaln(y + k) + y * np.log(k) + (y + k) * np.log1p(mean / k)
+    )
 
 
 def slopes(family: str, y: Array, mean: Array, dispersion: Array) -> Slopes:
@@ -53,7 +55,9 @@ def slopes(family: str, y: Array, mean: Array, dispersion: Array) -> Slopes:
         sd, per_mean = dispersion, 1 / mean if family == "lognormal" else np.ones_like(mean)
         scaled = residuals(family, y, mean) / sd
         by_sd = (1 - scaled**2) / sd
-        return Slopes(-scaled * per_mean / sd, (per_mean / sd) ** 2, by_sd, np.full_like(mean, 2) / sd**2)
+        return Slopes(
+            -scaled * per_mean / sd, (per_mean / sd) ** 2, by_sd, np.full_like(mean, 2) / sd**2
+        )
     if family == "poisson":
         return Slopes(1 - y / mean, 1 / mean)
     k, weight = dispersion, 1 / variance(family, mean, dispersion)

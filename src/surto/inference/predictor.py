@@ -67,7 +67,9 @@ class Predictor:
         points = np.concatenate((z[None], ahead, behind)).reshape(-1, z.shape[1])
         solved = self(self.box.from_cube(points), rtol).reshape(-1, *slopes.shape[:2])
         rise = solved[1 : 1 + len(shifts)] - solved[1 + len(shifts) :]
-        slopes[:, :, self._moving] = (rise / (ahead - behind).sum(axis=2)[..., None]).transpose(1, 2, 0)
+        slopes[:, :, self._moving] = (rise / (ahead - behind).sum(axis=2)[..., None]).transpose(
+            1, 2, 0
+        )
         return solved[0], slopes
 
     def failure(self, values: Array) -> Diagnostic | None:

@@ -114,7 +114,9 @@ class Problem:
                     weight = np.sum(by.dispersion_weight, axis=1)[:, None, None]
                     hessian += weight * D[:, :, None] * D[:, None, :]
             sound = np.isfinite(gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
-            return Quadratic(np.where(sound, self._total(means, dispersions), np.inf), gradient, hessian)
+            return Quadratic(
+                np.where(sound, self._total(means, dispersions), np.inf), gradient, hessian
+            )
 
 
 def _is_estimated(observation: d.Observation) -> bool:

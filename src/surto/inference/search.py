@@ -40,7 +40,9 @@ def starting_points(problem: Problem, count: int, seed: int) -> Array:
     """The model's own values, then the most promising points of a design, then others of it."""
     box = problem.box
     own = np.clip(box.to_cube(box.guess), 0.01, 0.99)[None]
-    design = latin_hypercube(count * SCREENED_PER_START, len(box.names), np.random.default_rng(seed))
+    design = latin_hypercube(
+        count * SCREENED_PER_START, len(box.names), np.random.default_rng(seed)
+    )
     cost = problem.quadratic(design, ROUGH_RTOL).cost
     if problem.predictor.exact and np.isinf(cost).mean() > 0.5:
         # Sensitivities can be infinite where the model itself is sound, as for a root of zero.

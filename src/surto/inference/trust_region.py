@@ -88,11 +88,14 @@ def _step(z: Array, g: Array, hessian: Array, radius: Array) -> tuple[Array, Arr
         """The lowest point of the model on a ray, inside the cube and the trust region."""
         wall = back * _room(z + scale * origin, scale * direction).min(axis=1, keepdims=True)
         a, b = _dot(direction, direction), _dot(origin, direction)
-        edge = (np.sqrt(b**2 + a * np.maximum(radius[:, None] ** 2 - _dot(origin, origin), 0)) - b) / a
+        edge = (
+            np.sqrt(b**2 + a * np.maximum(radius[:, None] ** 2 - _dot(origin, origin), 0)) - b
+        ) / a
         bent = _times(hessian, direction)
         lowest = -(_dot(g, direction) + _dot(origin, bent)) / _dot(direction, bent)
         most = np.minimum(wall, edge)
-        return origin + np.fmin(np.fmax(lowest, least * most), most) * direction
+        stride: Array = np.fmin(np.fmax(lowest, least * most), most)
+        return origin + stride * direction
 
     newton = _within_radius(g, hessian, radius[:, None])
     room = _room(z, scale * newton)
@@ -100,7 +103,9 @@ def _step(z: Array, g: Array, hessian: Array, radius: Array) -> tuple[Array, Arr
     candidates = np.stack(
         (
             np.where(stride > 1, 1, back * stride) * newton,
-            along(np.minimum(stride, 1) * newton, np.where(room == stride, -newton, newton), 1 - back),
+            along(
+                np.minimum(stride, 1) * newton, np.where(room == stride, -newton, newton), 1 - back
+            ),
             along(np.zeros_like(g), -g, 0.0),
         )
     )

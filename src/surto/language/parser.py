@@ -5,17 +5,22 @@ from __future__ import annotations
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace as replace_fields
 from itertools import accumulate
+from typing import TypeVar
 
 from surto.diagnostics import Code, Diagnostic, Location, SurtoError, error
 from surto.language import names, values
-from surto.language.expressions import MAX_NESTING
+from surto.language.expressions import MAX_NESTING, missing_operator
 from surto.language.statements import statement
 from surto.language.tokens import Statement, statements
+from surto.language.writer import model_text
 from surto.model import declarations as d
 from surto.model.expr import PI, replace, symbol
 from surto.model.model import Model
+
+T = TypeVar("T")
 
 MAX_MODEL_BYTES = 5_000_000
 MAX_STATES = 20_000
@@ -50,6 +55,29 @@ def parse_model(text: str, name: str = "<text>") -> Model:
         raise error(Code.SYNTAX, "the model has no states", fix, Location(name))
     for check in (names.cycles, names.misuses, values.out_of_range):
         _raise_any(check(model))
+    return model
+
+
+def parse_fragment(text: str, read: Callable[[Statement], T], label: str) -> T:
+    """A piece of the language that comes from an option. `label` names the option in messages."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_NEEDED))
+    found = list(statements(unicodedata.normalize("NFC", text), label))
+    if len(found) != 1:
+        raise error(Code.OPTION, f"{label} needs a value on one line")
+    result = read(found[0])
+    if found[0].peek().kind != "end":
+        raise found[0].unexpected("nothing more", missing_operator(found[0]))
+    return result
+
+
+def checked(model: Model) -> Model:
+    """A model that options have changed, put through the same checks as a file."""
+    try:
+        parse_model(model_text(model), model.name)
+    except SurtoError as failure:
+        raise SurtoError(
+            *(replace_fields(item, location=None) for item in failure.diagnostics)
+        ) from None
     return model
 
 

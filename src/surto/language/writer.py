@@ -51,7 +51,9 @@ def statement_text(item: d.Declaration) -> str:
             argument = f"({to_text(dispersion)})" if dispersion else ""
             return f"observe {name} = {to_text(value)}{f' ~ {noise}{argument}' if noise else ''}"
         case d.Data(name, values, period, first):
-            figures = ", ".join("NA" if value is None else to_text(number(value)) for value in values)
+            figures = ", ".join(
+                "NA" if value is None else to_text(number(value)) for value in values
+            )
             body = textwrap.indent(textwrap.fill(figures, 92), "    ")
             return f"data {name} every {period} from {first} = (\n{body}\n)"
     raise TypeError(item)

@@ -39,7 +39,7 @@ class Clock:
             days = first + (position % 1) * length
         else:
             days = origin.astype(float) + time * float(DAYS_IN[self.unit])
-        return np.round(days * 86400).astype(np.int64).astype("datetime64[s]")
+        return np.asarray(np.round(days * 86400), dtype=np.int64).astype("datetime64[s]")
 
     def _position(self, days: NDArray[Any]) -> Array:
         if self.unit not in _CALENDAR_UNITS:

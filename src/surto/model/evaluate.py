@@ -32,7 +32,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "pow": np.power,
     "min": lambda *args: reduce(np.minimum, args),
     "max": lambda *args: reduce(np.maximum, args),
-    "if": lambda condition, then, otherwise: np.where(condition, then, otherwise)[()],
+    "if": np.where,
     "<": _truth(np.less),
     "<=": _truth(np.less_equal),
     ">": _truth(np.greater),

@@ -8,6 +8,7 @@ import numbers
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, TypeVar
@@ -95,21 +96,23 @@ class Model(Displayed):
         )
         return {name: (low[name], high[name]) for name in ranged}
 
-    def with_values(self, values: Mapping[str, float]) -> Model:
+    def with_values(self, values: Mapping[str, float | Fraction]) -> Model:
         """The model with other values for parameters, or other initial values for states."""
         changed = []
         for name, value in values.items():
             declared = self._settable(name)
             if not isinstance(value, numbers.Real) or not math.isfinite(value):
                 raise error(Code.BAD_VALUE, f"{name} must be one finite number, not {value!r:.60}")
-            exact = value if isinstance(value, int) else float(value)
+            exact = value if isinstance(value, int | Fraction) else float(value)
             changed.append(replace(declared, value=as_expr(exact)))
         return self._with(changed) if changed else self
 
     # The rest is for the other layers of the package, and is not public.
 
     def _all(self, kind: type[D]) -> tuple[D, ...]:
-        return self._memo(kind, lambda: tuple(s for s in self._declarations if type(s) is kind))
+        return self._memo(
+            kind.__name__, lambda: tuple(s for s in self._declarations if type(s) is kind)
+        )
 
     def _setting(self, name: str) -> str | None:
         return next((s.value for s in self._all(d.Setting) if s.name == name), None)

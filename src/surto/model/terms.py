@@ -114,7 +114,9 @@ class Expander:
         factors = [(known[base], power) for base, power in product.powers.items() if base in known]
         size = float(product.coefficient)
         for value, power in factors:
-            size *= math.prod([value if power > 0 else 1 / value if value else math.inf] * abs(power))
+            size *= math.prod(
+                [value if power > 0 else 1 / value if value else math.inf] * abs(power)
+            )
         flips = sum(power for value, power in factors if value < 0)
         gain = (product.coefficient > 0) == (flips % 2 == 0)
         states = frozenset().union(*above)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from scipy.integrate import DOP853
 
-from surto.engine.codegen.ir import Index, Mask, Real, Rows, Variable
+from surto.engine.codegen.ir import IndexLike, Mask, Real, Rows, Variable
 from surto.engine.codegen.state import Run
 
 STAGES = 12
@@ -33,7 +33,7 @@ class Dop853:
         run, fn, k = self.run, self.run.fn, self.k
         run.derivative(t, run.y, k[0])
         for s in range(1, STAGES):
-            with fn.each(0, run.size) as i:
+            for i in run.each_argument():
                 self.stage[i] = h.times_plus(_weighted(DOP853.A[s, :s], k, i), run.y[i])
             run.derivative(h.times_plus(DOP853.C[s], t), self.stage, k[s])
 
@@ -61,15 +61,15 @@ class Dop853:
         run, fn = self.run, self.run.fn
         run.derivative(t, run.y, self.k[0])
         rise, distance = Variable(fn.real(0)), Variable(fn.real(0))
-        with fn.each(0, run.system.states) as i:
-            size = abs(run.y[i]) + run.floor[i]
+        for i in run.each_argument():
+            size = abs(run.y[i]) + run.floor[i % run.system.block]
             rise.now = abs((self.k[0][i] - self.k[-1][i]) / size).at_least(rise.now)
             distance.now = abs((run.y[i] - self.stage[i]) / size).at_least(distance.now)
         held_back = h * rise.now > HELD_BACK * distance.now
         return held_back & (run.horizon - t > h * STEPS_WORTH_SWITCHING)
 
 
-def _weighted(weights: Iterable[float], k: Sequence[Rows], i: Index) -> Real:
+def _weighted(weights: Iterable[float], k: Sequence[Rows], i: IndexLike) -> Real:
     """Σ weight·k[i], with the newest stage last, since it is the one to wait for."""
     (first, stage), *rest = [(float(w), ks) for w, ks in zip(weights, k, strict=False) if w]
     total: Real = stage[i] * first

@@ -17,6 +17,9 @@ from llvmlite import ir
 F64, I64, I32, I1 = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 POINTER = F64.as_pointer()
 
+# Written out, a small model's variables stay in registers.
+UNROLLED_ROWS = 12
+
 RealLike: TypeAlias = "Real | float"
 IndexLike: TypeAlias = "Index | int"
 BitsLike: TypeAlias = "Bits | int"
@@ -116,7 +119,9 @@ class Real(Value):
 
     def lane(self, lane: int) -> Any:
         """The number in one lane."""
-        return self.fn.builder.extract_element(self.raw, I32(lane)) if self.fn.lanes > 1 else self.raw
+        return (
+            self.fn.builder.extract_element(self.raw, I32(lane)) if self.fn.lanes > 1 else self.raw
+        )
 
     def bits(self) -> Bits:
         """The same 64 bits, as an integer."""
@@ -190,6 +195,13 @@ class Table(Value):
         """Each lane's number to its own position."""
         for lane, position in enumerate(positions):
             self.fn.builder.store(value.lane(lane), self._address(position))
+
+    def prefetch(self, position: IndexLike) -> None:
+        """Start fetching a position that will be written later. It need not exist."""
+        fn, kind = self.fn, ir.FunctionType(ir.VoidType(), [POINTER, I32, I32, I32])
+        hint = fn.module.raw.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = fn.builder.gep(self.raw, [fn.index(position).raw])
+        fn.builder.call(hint, [address, I32(1), I32(2), I32(1)])
 
     def _load(self, position: IndexLike) -> Any:
         return self.fn.builder.load(self._address(position))
@@ -328,6 +340,14 @@ class Function:
             current = counter.now
             yield current
             counter.now = current + step
+
+    def over(self, rows: range) -> Iterator[IndexLike]:
+        """`for i in fn.over(rows)` writes its body out for a few rows, and as a loop for many."""
+        if len(rows) <= UNROLLED_ROWS:
+            yield from rows
+        else:
+            with self.each(rows.start, rows.stop, rows.step) as row:
+                yield row
 
 
 def _constant(kind: Any, number: Any) -> Any:

@@ -39,6 +39,9 @@ def write_solver(system: System, lanes: int) -> tuple[Module, int]:
                 entry = stop * (1 + system.observations) + Setting.FIRST_STOP
                 solver.advance_to(schedule[entry])
                 solver.record(results, [run * stops + stop for run in members], runs * stops)
+                # Results outgrow the cache, so ask for the next batch's share while this one runs.
+                for output in fn.over(range(len(system.outputs))):
+                    results.prefetch((output * runs + batch + lanes) * stops + stop * lanes)
                 for row, observation in system.resets:
                     solver.run.y[row] = solver.run.y[row] * schedule[entry + (1 + observation)]
             solver.report(reports, members)

@@ -5,10 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from surto.engine.codegen.ir import Function, Index, Mask, Real, Rows, Table, Variable
+from surto.engine.codegen.ir import (
+    UNROLLED_ROWS,
+    Function,
+    IndexLike,
+    Mask,
+    Real,
+    Rows,
+    Table,
+    Variable,
+)
 from surto.engine.codegen.routines import Routines
 from surto.engine.protocol import SEED_SHARE, SENSITIVITY_SLACK, TINY, Setting
 from surto.engine.system import System
+from surto.model.expr import names_in
 
 # An error no larger than a shift in time by this share of t is let pass. Without that, a state
 # that hits zero, or a flow that a state switches on, would be approached for ever.
@@ -53,6 +63,18 @@ class Run:
         """out = f(t, y)."""
         self._rhs(t, y, self.memory, out)
 
+    def each_argument(self) -> Iterator[IndexLike]:
+        """The rows that the derivative reads. Counters and integrals need no stage values."""
+        block, used = self.system.block, set(names_in(*self.system.rhs))
+        read = [row % block for row, name in enumerate(self.system.variables) if name in used]
+        if block > UNROLLED_ROWS:
+            yield from self.fn.over(range(self.size))
+        elif self.size == block:
+            yield from read
+        else:
+            with self.fn.each(0, self.size, block) as first:
+                yield from (first + row for row in sorted(set(read)))
+
     def set_floors(self) -> None:
         """Choose the floors from the initial values."""
         smallest = Variable(self.fn.real(1))
@@ -63,12 +85,12 @@ class Run:
             self.floor[i] = self.y[i].equals(0).pick(smallest.now * SEED_SHARE + TINY, TINY)
 
     def each_proposal(
-        self, new_value: Callable[[Index], Real], speed: Callable[[Index], Real]
-    ) -> Iterator[tuple[Index, Real]]:
+        self, new_value: Callable[[IndexLike], Real], speed: Callable[[IndexLike], Real]
+    ) -> Iterator[tuple[IndexLike, Real]]:
         """Fill `y_new`, and give each row with the error that it may have."""
         fn, block = self.fn, self.system.block
         self.poison.now = fn.real(0)
-        with fn.each(0, block) as i:
+        for i in fn.over(range(block)):
             old, new = self.y[i], new_value(i)
             shift = speed(i) * (self.t.now * TIME_RESOLUTION)
             size = abs(old).at_least(abs(new)).at_least(self.floor[i])
@@ -90,7 +112,7 @@ class Run:
 
     def accept(self, where: Mask) -> None:
         """Make the proposal the state, in some lanes."""
-        with self.fn.each(0, self.size) as i:
+        for i in self.fn.over(range(self.size)):
             self.y[i] = where.pick(self.y_new[i], self.y[i])
-        with self.fn.each(0, self.system.block) as i:
+        for i in self.fn.over(range(self.system.block)):
             self.floor[i] = (abs(self.y[i]) > self.floor[i]).pick(TINY, self.floor[i])

@@ -1,0 +1,5 @@
+"""`python -m surto`."""
+
+from surto.cli import main
+
+main()

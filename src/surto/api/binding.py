@@ -1,0 +1,128 @@
+"""Which column of which table measures each of a model's observations."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from surto.diagnostics import Code, error, listing, suggest
+from surto.model import declarations as d
+from surto.model.expr import symbol
+from surto.model.model import Model, normal_name
+from surto.tables.reader import ReadOptions, Table, read_table
+from surto.tables.series import Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Series"
+DataLike: TypeAlias = "Source | Sequence[Source] | None"
+Columns: TypeAlias = "str | Mapping[str, str] | None"
+
+
+def listed(data: DataLike) -> list[Any]:
+    """One source, several or none, as a list."""
+    return list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
+
+
+def bind(
+    model: Model, data: DataLike, column: Columns, options: ReadOptions
+) -> tuple[Model, dict[str, Series]]:
+    """The series of each observation that has one, and the model with those observations.
+
+    With no data, the figures in the model file are used. A model that observes nothing is
+    compared with the columns that are named after its states.
+    """
+    sources = listed(data)
+    if not sources:
+        found = {block.name: _own_series(model, block) for block in model._all(d.Data)}
+        if not found:
+            raise error(Code.FIT_SETUP, f"{model.name} has no data of its own", "give a data file")
+    else:
+        tables = [s if isinstance(s, Series) else read_table(s, options) for s in sources]
+        found = _matched(model, tables, _wanted_columns(model, column))
+    plain = [name for name in found if name not in model.observations]
+    return model._with(
+        [d.Observation(name, symbol(name)) for name in plain]
+    ) if plain else model, found
+
+
+def _wanted_columns(model: Model, column: Columns) -> dict[str, str]:
+    if isinstance(column, str):
+        if len(model.observations) != 1:
+            choices = listing(model.observations or model.states)
+            message = f"say what the column {column} measures, as in --column NAME={column}"
+            raise error(Code.FIT_SETUP, message, f"NAME is one of {choices}")
+        return {model.observations[0]: column}
+    wanted = {normal_name(name): header for name, header in (column or {}).items()}
+    for name in wanted:
+        if name not in (known := (*model.observations, *model.states)):
+            message = f"{name} is not an observation or a state{suggest(name, known)}"
+            raise error(Code.UNDEFINED_NAME, message, f"choose from {listing(known)}")
+    return wanted
+
+
+def _find(table: Table | Series, name: str) -> Series | None:
+    if isinstance(table, Series):
+        return table if table.name == name else None
+    return table.series(header) if (header := table.find(name)) else None
+
+
+def _matched(
+    model: Model, tables: list[Table | Series], wanted: dict[str, str]
+) -> dict[str, Series]:
+    names = model.observations or (() if wanted else model.states)
+    found: dict[str, Series] = {}
+    used: set[int] = set()
+    for name in dict.fromkeys((*names, *wanted)):
+        header = wanted.get(name, name)
+        hits = {i: series for i, table in enumerate(tables) if (series := _find(table, header))}
+        if len(hits) > 1:
+            files = listing(series.source for series in hits.values())
+            raise error(
+                Code.FIT_SETUP,
+                f"{header} is a column of several tables: {files}",
+                "rename all but one",
+            )
+        if hits:
+            [(index, found[name])] = hits.items()
+            used.add(index)
+        elif name in wanted:
+            raise _no_column(tables, name, header)
+    # What names leave open, order settles: each unused table's one column for the next observation.
+    waiting = [name for name in model.observations if name not in found]
+    spare = [table for index, table in enumerate(tables) if index not in used]
+    if len(waiting) == len(spare):
+        for name, table in zip(waiting, spare, strict=True):
+            found[name] = table if isinstance(table, Series) else table.series()
+    elif spare:
+        raise _no_column(spare, (waiting or [*names, *wanted])[0])
+    return found
+
+
+def _no_column(tables: list[Table | Series], name: str, header: str | None = None) -> Exception:
+    columns = [c for t in tables for c in ((t.name,) if isinstance(t, Series) else t.columns)]
+    files = listing(table.source for table in tables)
+    message = f"no column of {files} is named {header or name}{suggest(header or name, columns)}"
+    return error(
+        Code.TABLE_COLUMN, message, f"choose with --column {name}=… among {listing(columns, 40)}"
+    )
+
+
+def _own_series(model: Model, block: d.Data) -> Series:
+    first, count = np.datetime64(block.first, "D"), np.arange(len(block.values) + 1)
+    if block.period in ("day", "week"):
+        edges = first + count * (7 if block.period == "week" else 1)
+    else:
+        month = first.astype("datetime64[M]")
+        months = month + count * (12 if block.period == "year" else 1)
+        edges = months.astype("datetime64[D]") + (first - month.astype("datetime64[D]"))
+    known = np.array([value is not None for value in block.values])
+    values = np.array([float(value) for value in block.values if value is not None])
+    if not values.size:
+        raise error(Code.FIT_SETUP, f"the data for {block.name} are all NA", at=block.at)
+    source = block.description or model.name
+    return Series(block.name, edges[:-1][known], edges[1:][known] - 1, values, source=source)

@@ -1,0 +1,104 @@
+"""Getting a model: from a file, from text, or from the built-in library."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from fractions import Fraction
+from importlib.resources import files as package_files
+from pathlib import Path
+from typing import TypeVar
+
+from surto import files
+from surto.diagnostics import Code, error, listing, suggest
+from surto.language import fragments
+from surto.language.parser import MAX_MODEL_BYTES, parse_model
+from surto.model.model import Model
+
+T = TypeVar("T")
+ModelLike = Model | str | os.PathLike[str]
+Values = Mapping[str, float | str]
+
+_LIBRARY = package_files("surto") / "library"
+_PRIMER = """\
+# One statement a line, in any order. A comment after a declaration describes it.
+#
+#   param beta = 0.3 [1/day] in 0.1..1   a parameter; a range makes it free in a fit
+#   state S = 999 [person]               a state and its initial value
+#   let lambda = beta*I/N                a name for an expression
+#   onset: S -> I @ lambda*S             a flow at a total rate; its name is optional
+#   R' = gamma*I                         or an equation
+#   observe cases = incidence(onset)     what a column of data measures
+#
+# Try `surto analyze`, `surto simulate` and `surto report` on this file.
+
+"""
+
+
+def _built_in_names() -> list[str]:
+    names = (entry.name for entry in _LIBRARY.iterdir())
+    return sorted(name.removesuffix(".surto") for name in names if name.endswith(".surto"))
+
+
+def _built_in(name: str) -> str:
+    known = _built_in_names()
+    if name not in known:
+        message = f"there is no file or built-in model named {name}{suggest(name, known)}"
+        raise error(Code.FILE, message, f"the built-in models are {listing(known, 30)}")
+    return (_LIBRARY / f"{name}.surto").read_text(encoding="utf-8")
+
+
+def source_text(model: str | os.PathLike[str]) -> str:
+    """The text of a model file, or of a built-in if there is no file of that name."""
+    name = os.fspath(model)
+    # Unlike Path's methods, these never raise.
+    if not os.path.exists(name) or (os.path.isdir(name) and name in _built_in_names()):  # noqa: PTH110, PTH112
+        return _built_in(name)
+    return files.decode(files.read_bytes(name, MAX_MODEL_BYTES))[0]
+
+
+def parse(text: str) -> Model:
+    """The model that a string describes."""
+    return parse_model(text)
+
+
+def load(model: ModelLike) -> Model:
+    """The model in a file, or the built-in model of that name."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise error(Code.OPTION, f"expected a model, a path or a built-in name, not {model!r:.60}")
+    if "\n" in os.fspath(model):
+        raise error(Code.OPTION, "this is a model's text, and not a path", "use surto.parse(text)")
+    return parse_model(source_text(model), os.fspath(model))
+
+
+def prepared(model: ModelLike, params: Values | None) -> Model:
+    """The model with values set. A value may be arithmetic in a string, such as "1/7"."""
+    return load(model).with_values(evaluated(params))
+
+
+def evaluated(params: Mapping[str, T | str] | None) -> dict[str, T | Fraction]:
+    """The values, with any arithmetic worked out."""
+    return {
+        name: fragments.constant(value, f"--set {name}") if isinstance(value, str) else value
+        for name, value in (params or {}).items()
+    }
+
+
+def models() -> dict[str, str]:
+    """The title of each built-in model, by name."""
+    return {name: parse_model(_built_in(name), name).title for name in _built_in_names()}
+
+
+def new(path: files.PathLike, template: str | None = None) -> Path:
+    """Start a model file from a built-in model, with a primer of the language at its head.
+
+    The template is by default the built-in that the file is named after, or else `sir`.
+    """
+    target = Path(path) if Path(path).suffix else Path(f"{os.fspath(path)}.surto")
+    text = _built_in(template or (target.stem if target.stem in _built_in_names() else "sir"))
+    if target.exists():
+        raise error(Code.FILE, f"{target} already exists", "choose another name, or remove it")
+    files.write_text(target, _PRIMER + text)
+    return target

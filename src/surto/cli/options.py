@@ -1,0 +1,136 @@
+"""Options that several commands share, so that each idea has one name and one explanation."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from surto.diagnostics import Code, error
+
+Command = Callable[..., int | None]
+
+
+def _text(flag: str, metavar: str, help: str) -> Any:
+    return Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A model file, or the name of a built-in model.")
+]
+DataFiles = Annotated[
+    list[str] | None,
+    Argument(metavar="[DATA]...", help="Data files; by default the model's own data."),
+]
+Settings = Annotated[
+    list[str] | None,
+    _text(
+        "--set",
+        "NAME=VALUE",
+        "Set a parameter or an initial value; a fit holds it fixed. Repeatable.",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Output = Annotated[
+    str | None, Option("--output", "-o", metavar="FILE", help="Write the result to this file.")
+]
+Plot = Annotated[
+    str | None, _text("--plot", "FILE", "Draw the result to a .pdf, .svg or .png file.")
+]
+Lang = Annotated[str, Option("--lang", metavar="en|pt", help="The language of pages and figures.")]
+Until = Annotated[
+    float | None, _text("--until", "T", "The end of the run, in the model's unit of time.")
+]
+Step = Annotated[float | None, _text("--step", "DT", "The time between rows.")]
+Seed = Annotated[int | None, _text("--seed", "S", "The seed of all random numbers (default 0).")]
+Workers = Annotated[
+    int | None, _text("--workers", "N", "Threads to use; by default one for each core.")
+]
+
+# Each of these is passed on, if it is given, as the keyword of the same name.
+READING: dict[str, Any] = {
+    "year": Annotated[
+        int | None, _text("--year", "YEAR", "The year of weeks or months that have none.")
+    ],
+    "time_column": Annotated[
+        str | None, _text("--time-column", "NAME", "The column that tells the time.")
+    ],
+    "dates": Annotated[
+        str | None, _text("--dates", "start|end", "Whether a lone date opens or closes its period.")
+    ],
+    "period": Annotated[
+        str | None, _text("--period", "day|week|month|year", "The length of a lone date's period.")
+    ],
+    "date_order": Annotated[str | None, _text("--date-order", "dmy|mdy", "What 01/02/2024 means.")],
+    "decimal": Annotated[str | None, _text("--decimal", ".|,", "The decimal mark in the data.")],
+}
+FITTING: dict[str, Any] = {
+    "column": Annotated[
+        list[str] | None,
+        _text("--column", "[OBS=]COLUMN", "The column for an observation. Repeatable."),
+    ],
+    "free": Annotated[
+        list[str] | None,
+        _text("--free", "NAME=LO..HI", "Fit a parameter within this range. Repeatable."),
+    ],
+    "noise": Annotated[
+        str | None,
+        _text(
+            "--noise", "FAMILY", "normal, lognormal, poisson, negbin, or none for least squares."
+        ),
+    ],
+    "start": Annotated[str | None, _text("--start", "DATE", "The date of t = 0.")],
+    "starts": Annotated[
+        int | None, _text("--starts", "N", "How many points the search starts from (default 32).")
+    ],
+    "seed": Seed,
+    "workers": Workers,
+    **READING,
+}
+
+
+def taking(group: dict[str, Any]) -> Callable[[Command], Command]:
+    """Add a group of options to a command. Those that the user gives reach its `**` argument."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command, eval_str=True)
+        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = {name: kind for name, kind in group.items() if name not in signature.parameters}
+
+        @functools.wraps(command)
+        def with_group(**given: Any) -> int | None:
+            options = {name: value for name in added if (value := given.pop(name)) is not None}
+            if "free" in options:
+                options["free"] = pairs(options["free"], "--free")
+            if "column" in options:
+                options["column"] = _columns(options["column"])
+            return command(**given, **options)
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        extra = [
+            inspect.Parameter(name, keyword, default=None, annotation=kind)
+            for name, kind in added.items()
+        ]
+        with_group.__signature__ = signature.replace(parameters=[*own, *extra])  # type: ignore[attr-defined]
+        with_group.__annotations__ = {p.name: p.annotation for p in (*own, *extra)}
+        return with_group
+
+    return decorate
+
+
+def pairs(items: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    """Repeated NAME=VALUE options, by name. The last one for a name stands."""
+    found = {}
+    for item in items or ():
+        name, equals, value = item.partition("=")
+        if not (name.strip() and equals and value.strip()):
+            raise error(Code.OPTION, f"{flag} needs NAME=VALUE, not {item}")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def _columns(items: list[str]) -> str | dict[str, str]:
+    return items[0] if len(items) == 1 and "=" not in items[0] else pairs(items, "--column")

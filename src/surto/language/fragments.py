@@ -1,0 +1,40 @@
+"""Pieces of the model language that come from options: a number, a range, a kind of noise."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from surto.diagnostics import Code, error
+from surto.language import statements
+from surto.language.expressions import expression
+from surto.language.parser import parse_fragment
+from surto.model.evaluate import evaluate_exactly
+from surto.model.expr import PI, Expr, names_in, substitute
+
+
+def constant(text: str, label: str) -> Fraction:
+    """The value of arithmetic on numbers, such as `1/7`."""
+    return _value(parse_fragment(text, expression, label), text, label)
+
+
+def limits(text: str, label: str) -> tuple[Fraction, Fraction]:
+    """The ends of `low..high`."""
+    low, high = parse_fragment(text, statements.bounds, label)
+    return _value(low, text, label), _value(high, text, label)
+
+
+def noise(text: str) -> tuple[str, Expr | None]:
+    """A noise family and its argument, as in `negbin(k)`."""
+    return parse_fragment(text, statements.noise, "--noise")
+
+
+def _value(expr: Expr, text: str, label: str) -> Fraction:
+    [expr] = substitute([expr], {"pi": PI})
+    try:
+        if not names_in(expr):
+            [value] = evaluate_exactly([expr], {})
+            float(value)  # Raises if it is beyond floating point.
+            return value
+    except (ArithmeticError, ValueError):
+        pass
+    raise error(Code.OPTION, f"{label} needs a finite number, not {text[:60]}")

@@ -1,0 +1,81 @@
+"""The report: findings first, then the model, its mathematics, its course and its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+from surto.analysis.result import Analysis
+from surto.diagnostics import Diagnostic, Text
+from surto.display import Displayed
+from surto.engine.simulation import Simulation
+from surto.inference.result import Fit
+from surto.language.writer import model_text
+from surto.model.model import Model
+from surto.present import blocks as b
+from surto.present import page
+from surto.present.locale import speaking
+from surto.present.sections import analysis, fit, model, simulation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Displayed):
+    """The results behind a report. `html` is the page."""
+
+    # As it was given, before any fit.
+    model: Model
+    analysis: Analysis
+    simulation: Simulation
+    fit: Fit | None
+    command: str
+    lang: str = "en"
+    _pages: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def html(self) -> str:
+        """One page that opens offline."""
+        if not self._pages:
+            with speaking(self.lang):
+                self._pages["html"] = page.document(
+                    self.model.title, self.model.source or "", _contents(self)
+                )
+        return self._pages["html"]
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The warnings and notes of all its parts."""
+        parts = (self.fit, self.analysis, self.simulation)
+        return tuple(dict.fromkeys(item for part in parts if part for item in part.diagnostics))
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What was found, in plain sentences."""
+        return (*(fit.findings(self.fit) if self.fit else ()), *analysis.findings(self.analysis))
+
+    def _fields(self) -> dict[str, object]:
+        return {"findings": self.findings, "analysis": self.analysis, "fit": self.fit}
+
+
+def _contents(report: Report) -> Iterator[b.Block]:
+    yield b.Heading(Text("Findings"))
+    yield b.Findings(report.findings)
+    yield b.Remarks([item for item in report.diagnostics if item.severity != "note"])
+    yield b.Heading(Text("The model"))
+    yield from model.equations(report.model)
+    yield from model.tables(report.model)
+    yield b.Heading(Text("Reproduction numbers and equilibria"))
+    if report.fit:
+        yield b.Paragraph(Text("From here on, the parameters have their fitted values."))
+    yield from analysis.details(report.analysis)
+    yield b.Heading(Text("Trajectories"))
+    yield simulation.figure(report.simulation)
+    if report.fit:
+        yield b.Heading(Text("The fit"))
+        yield from fit.figures(report.fit)
+        yield fit.estimates(report.fit)
+    yield b.Heading(Text("Reproducing this report"))
+    yield b.Remarks([item for item in report.diagnostics if item.severity == "note"])
+    yield b.Paragraph(Text("Made with surto {version} by this command:", version=version("surto")))
+    yield b.Listing(report.command)
+    yield b.Listing(model_text(report.model), Text("The model's text"))

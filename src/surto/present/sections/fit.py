@@ -1,0 +1,119 @@
+"""A fit: what it found, the estimates, and the curves over the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from surto.diagnostics import Code, Text, error, listing
+from surto.inference.dataset import Observed
+from surto.inference.result import Estimate, Fit
+from surto.model.evaluate import Array
+from surto.present import blocks as b
+from surto.present.latex import math
+from surto.present.locale import say
+from surto.present.sections.model import span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def findings(fit: Fit) -> Iterator[str]:
+    """The fit in a few sentences."""
+    yield Text(
+        "fitted to {count} values of {names}, the model has a sum of squares of {sse} "
+        "and explains {share:.1%} of their variance",
+        count=len(fit._dataset.values),
+        names=listing(fit._dataset.slices),
+        sse=fit.sse,
+        share=max(fit.r_squared, 0.0),
+    )
+    yield Text(
+        "{agreed} of {starts} starts reached this fit", agreed=fit.starts_agreed, starts=fit.starts
+    )
+
+
+def _bound(estimate: Estimate) -> Text | None:
+    if not estimate.at_bound:
+        return None
+    return Text("lower") if estimate.value == estimate.range[0] else Text("upper")
+
+
+def estimates(fit: Fit) -> b.Table:
+    """The fitted parameters."""
+    rows = [
+        (math(name), one.value, fit.model._unit(name), span(one.range), _bound(one))
+        for name, one in fit.parameters.items()
+    ]
+    headers = (Text("parameter"), Text("estimate"), Text("unit"), Text("range"), Text("on bound"))
+    return b.Table(headers, rows, Text("Fitted parameters."))
+
+
+def figures(fit: Fit) -> Iterator[b.Figure]:
+    """For each observation, the fit over the data, with the residuals below."""
+    for one in fit._dataset.observed:
+
+        def draw(canvas: Figure, one: Observed = one) -> None:
+            top, bottom = canvas.subplots(2, sharex=True, height_ratios=(3, 1))
+            plot(fit, top, one.name)
+            _residuals(fit, one, bottom)
+            top.set_xlabel("")
+
+        caption = Text(
+            "{name}: data ({source}) and fit, with the residuals below.",
+            name=one.name,
+            source=one.series.source,
+        )
+        yield b.Figure(draw, caption, 3.9)
+
+
+def blocks(fit: Fit) -> Iterator[b.Block]:
+    """All of it."""
+    yield b.Findings(list(findings(fit)))
+    yield estimates(fit)
+    yield from figures(fit)
+
+
+def observed_named(fit: Fit, name: str | None) -> Observed:
+    """The series of this observation; by default the first."""
+    for one in fit._dataset.observed:
+        if name in (None, one.name):
+            return one
+    raise error(
+        Code.UNDEFINED_NAME, f"{name} was not fitted", f"choose from {listing(fit._dataset.slices)}"
+    )
+
+
+def moments(one: Observed) -> Array:
+    """Where each value is drawn: a count in the middle of its period, a level at its end."""
+    return (one.starts + one.ends) / 2 if one.kind == "incidence" else one.ends
+
+
+def plot(fit: Fit, ax: Axes, name: str | None = None) -> None:
+    """The data of one observation, and the fitted values."""
+    from surto.present import style
+
+    one, clock = observed_named(fit, name), fit._dataset.clock
+    x = style.on_axis(clock, moments(one))
+    ax.plot(x, one.values, "o", color=style.INK, markersize=3.2, label=say(Text("data")), zorder=3)
+    ax.plot(
+        x,
+        fit._fitted[fit._dataset.slices[one.name]],
+        color=style.COLOURS[0],
+        label=say(Text("fit")),
+    )
+    style.number_axis(ax.yaxis, style.with_unit(fit.model, one.name))
+    style.time_axis(ax, clock, fit.model.time_unit)
+    style.legend(ax)
+
+
+def _residuals(fit: Fit, one: Observed, ax: Axes) -> None:
+    from surto.present import style
+
+    x = style.on_axis(fit._dataset.clock, moments(one))
+    left = one.values - fit._fitted[fit._dataset.slices[one.name]]
+    ax.axhline(0, color=style.FAINT, linewidth=0.8)
+    ax.vlines(x, 0, left, color=style.COLOURS[1], linewidth=1.8)
+    style.number_axis(ax.yaxis, Text("data − fit"))
+    style.time_axis(ax, fit._dataset.clock, fit.model.time_unit)

@@ -1,0 +1,84 @@
+"""A model: its equations, parameters and initial values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from surto.diagnostics import Text
+from surto.model import declarations as d
+from surto.model.expr import depending_on, symbol, walk
+from surto.model.model import Model
+from surto.present import blocks as b
+from surto.present.latex import math, name_latex, terms
+
+# A page with more equations or rows than this would not be read.
+MOST_SHOWN = 80
+
+
+def variables(model: Model) -> list[str]:
+    """The names that depend on the states."""
+    moving = depending_on(model._definitions.values(), model.states)
+    return [*model.states, *(name for name, value in model._definitions.items() if value in moving)]
+
+
+def equations(model: Model) -> Iterator[b.Block]:
+    """The differential equations, what their names stand for, and what is observed."""
+    moving = variables(model)
+    yield b.Equations(
+        [
+            (b.Math(f"{state}'", rf"\frac{{d{name_latex(state)}}}{{dt}}"), terms(rhs, moving))
+            for state, rhs in zip(model.states[:MOST_SHOWN], model._written_rhs, strict=False)
+        ]
+    )
+    if len(model.states) > MOST_SHOWN:
+        yield b.Paragraph(
+            Text(
+                "These are the first {shown} of {count} equations.",
+                shown=MOST_SHOWN,
+                count=len(model.states),
+            )
+        )
+    others = [*model._written_rhs, *(o.value for o in model._all(d.Observation))]
+    used = set(walk([*others, *(let.value for let in model._all(d.Let))]))
+    named: list[d.Let | d.Flow | d.Observation] = [
+        *model._all(d.Let),
+        *(f for f in model._all(d.Flow) if f.name and symbol(f.name) in used),
+    ]
+    named = [*named, *(o for o in model._all(d.Observation) if o.value is not symbol(o.name))]
+    if named:
+        yield b.Paragraph(Text("where"))
+        yield b.Equations(
+            [(math(str(item.name)), terms(item.value, moving)) for item in named[:MOST_SHOWN]]
+        )
+
+
+def tables(model: Model) -> Iterator[b.Block]:
+    """The parameters and the initial state."""
+    values, ranges, initial = model.parameters, model.ranges, model.initial
+    rows = [
+        (math(p.name), values[p.name], model._unit(p.name), span(ranges.get(p.name)), p.description)
+        for p in model._all(d.Parameter)[:MOST_SHOWN]
+    ]
+    headers = (Text("parameter"), Text("value"), Text("unit"), Text("range"), Text("meaning"))
+    yield b.Table(headers, rows, Text("Parameters."))
+    states = [
+        (math(s.name), initial[s.name], model._unit(s.name), s.description)
+        for s in model._all(d.State)[:MOST_SHOWN]
+    ]
+    yield b.Table(
+        (Text("state"), Text("initial value"), Text("unit"), Text("meaning")),
+        states,
+        Text("States."),
+    )
+
+
+def span(ends: tuple[float, float] | None) -> Text | None:
+    """A range or an interval."""
+    return Text("{low} to {high}", low=float(ends[0]), high=float(ends[1])) if ends else None
+
+
+def blocks(model: Model) -> Iterator[b.Block]:
+    """All of it."""
+    yield b.Heading(model.title)
+    yield from equations(model)
+    yield from tables(model)

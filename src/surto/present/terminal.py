@@ -1,0 +1,72 @@
+"""Blocks as plain text."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+from surto.present import blocks as b
+from surto.present.locale import say, sentence, speaking
+
+WIDEST = 100
+MOST_ROWS = 60
+
+
+def render(blocks: Iterable[b.Block]) -> str:
+    """The blocks that a terminal can show, with blank lines between them."""
+    with speaking(typeset=False):
+        text = "\n\n".join(filter(None, map(_block, blocks)))
+    # A user's title or place must not be able to send commands to the terminal.
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def _wrapped(text: str, first: str = "", rest: str = "") -> str:
+    width = max(40, min(WIDEST, shutil.get_terminal_size((WIDEST, 0)).columns))
+    return textwrap.fill(
+        text, width, initial_indent=first, subsequent_indent=rest,
+        break_long_words=False, break_on_hyphens=False,
+    )  # fmt: skip
+
+
+def _block(block: b.Block) -> str:
+    match block:
+        case b.Heading(text):
+            return f"{say(text)}\n{'─' * min(len(say(text)), WIDEST)}"
+        case b.Paragraph(text):
+            return _wrapped(say(text))
+        case b.Findings(sentences):
+            return "\n".join(_wrapped(sentence(one), "• ", "  ") for one in sentences)
+        case b.Remarks(diagnostics):
+            return "\n".join(map(str, diagnostics))
+        case b.Equations(rows):
+            width = max((len(left.text) for left, _ in rows), default=0)
+            return "\n".join(
+                _wrapped(
+                    " ".join(t.text for t in terms), f"  {left.text:<{width}} = ", " " * (width + 7)
+                )
+                for left, terms in rows
+            )
+        case b.Table():
+            return _table(block)
+        case b.Listing(text, ""):
+            return text
+    return ""
+
+
+def _cell(value: Any) -> str:
+    return value.text if isinstance(value, b.Math) else say(value)
+
+
+def _table(table: b.Table) -> str:
+    columns = []
+    for header, cells, numeric in table.columns():
+        if len(cells) > MOST_ROWS:
+            cells = [*cells[: MOST_ROWS // 2], "…", *cells[-MOST_ROWS // 2 :]]
+        texts = [_cell(value) for value in (header, *cells)]
+        width = max(map(len, texts))
+        columns.append([text.rjust(width) if numeric else text.ljust(width) for text in texts])
+    lines = [("  " + "  ".join(row)).rstrip() for row in zip(*columns, strict=True)]
+    caption = [_wrapped(say(table.caption))] if table.caption and lines else []
+    return "\n".join(filter(None, (*caption, *lines)))
