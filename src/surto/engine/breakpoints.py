@@ -88,6 +88,12 @@ def next_break(exprs: Sequence[Expr], variables: Iterable[str]) -> Expr:
     return call("min", *later) if len(later) > 1 else later[0] if later else NEVER
 
 
+def has_unknown_jumps(exprs: Sequence[Expr], variables: Iterable[str]) -> bool:
+    """Whether something jumps at moments that depend on a state, or on a curve in time."""
+    shape = shapes(exprs, variables)
+    return any(e.op in (*_STEPPED, "mod") and shape[e] >= Shape.CURVED for e in shape)
+
+
 def _moments(item: Expr, shape: dict[Expr, Shape], sharpened: bool) -> Iterator[Expr]:
     lines = [arg for arg in item.args if shape[arg] <= Shape.LINEAR]
     if item.op in (*COMPARISONS, "min", "max"):
@@ -102,9 +108,12 @@ def _moments(item: Expr, shape: dict[Expr, Shape], sharpened: bool) -> Iterator[
     elif item.op in ("sin", "cos"):
         # Between quarter turns a wave is monotonic, so no step can hide a pulse around its crest.
         yield from [_next_whole(lines[0] * 2 / PI)] if sharpened else []
-    elif item.op == "abs" or (sharpened and shape[item] == Shape.CURVED):
-        # The middle of a bell curve or of a smooth switch.
-        yield from (_reaching(line, number(0)) for line in lines if shape[line] == Shape.LINEAR)
+    elif item.op == "abs":
+        yield _reaching(lines[0], number(0))
+    elif sharpened and shape[item] == Shape.CURVED:
+        # The middle of a bell curve or of a smooth switch, and its flanks: x·exp(-x) is 0 at 0.
+        moving = [line for line in lines if shape[line] == Shape.LINEAR]
+        yield from (_reaching(line, number(level)) for line in moving for level in (-1, 0, 1))
 
 
 def _slope(line: Expr) -> Expr:

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 # Beyond this many instructions, optimising costs more time than it saves.
 LARGE_MODULE = 150_000
 KERNELS_IN_MEMORY = 256
-_C_LIBRARY = ("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "floor", "ceil", "fma")
+_C_LIBRARY = (
+    *("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "log10"),
+    # LLVM calls these where the processor has no instruction for them.
+    *("floor", "ceil", "fma"),
+)
 
 # LLVM's context is not safe for threads.
 _compiling = threading.RLock()

@@ -1,4 +1,4 @@
-"""One run by SciPy's LSODA: for stiff models, and wherever code cannot be generated."""
+"""One run by SciPy's LSODA, or Radau if that fails: for stiff models, and without LLVM."""
 
 from __future__ import annotations
 
@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surto.engine import compiler
-from surto.engine.protocol import NUDGE, SEED_SHARE, SENSITIVITY_SLACK, TINY, Report, Status
+from surto.engine.protocol import (
+    CROSSING_RTOL,
+    NUDGE,
+    SEED_SHARE,
+    SENSITIVITY_SLACK,
+    STEPS_WHEN_BLIND,
+    TINY,
+    Report,
+    Status,
+)
 from surto.engine.system import System
 from surto.model.calculus import gradients
 from surto.model.evaluate import Array, Evaluator
@@ -25,7 +34,12 @@ Function = Callable[[float, Array], Array]
 
 # LSODA's lower orders need a tighter tolerance to be as accurate as the generated stepper.
 TIGHTENING = 0.03
-STEPS_PER_STRETCH = 50_000
+STEPS_PER_STRETCH, RADAU_STEPS = 50_000, 2000
+# Absolute tolerances are fixed within a call of LSODA, so a run is cut into at least this many.
+LEAST_STRETCHES = 20
+# LSODA looks at the model once in a step, and the generated stepper at least this many times.
+LOOKS_PER_STEP = 4
+LOOSE_SHARE = 1e-3
 
 # Older versions of the Fortran code keep their state in globals.
 _one_at_a_time = threading.RLock()
@@ -40,20 +54,52 @@ def integrate(
     rtol: float,
     atol: Array,
     steps: int = STEPS_PER_STRETCH,
+    longest_step: float = np.inf,
 ) -> tuple[float, Array, Status]:
-    """One call of LSODA, which never looks past `end`: the time reached, y there, and how it went."""
+    """One call of LSODA, which never looks past `end`: the time reached, y there, the status."""
     import scipy.integrate
 
     odeint: Any = scipy.integrate.odeint  # Its stubs do not allow a tolerance for each variable.
     with _one_at_a_time, warnings.catch_warnings(action="ignore"):
         path, info = odeint(
             rhs, y, [t, end], Dfun=jacobian, tfirst=True, full_output=True,
-            rtol=rtol, atol=atol, tcrit=[end], mxstep=steps,
+            rtol=rtol, atol=atol, tcrit=[end], mxstep=steps, hmax=longest_step,
         )  # fmt: skip
-    if info["message"] == "Integration successful.":
+    # When its step underflows to zero, as in a blow-up, LSODA stops short and reports success.
+    arrived = abs(info["tcur"][0] - end) <= 1e-9 * abs(end)
+    if info["message"] == "Integration successful." and arrived:
         return end, path[1], Status.DONE
     status = Status.TOO_MANY_STEPS if info["nst"][0] >= steps else Status.STEP_TOO_SMALL
     return float(info["tcur"][0]), path[1], status
+
+
+def _by_radau(
+    rhs: Function,
+    jacobian: Function,
+    y: Array,
+    t: float,
+    end: float,
+    rtol: float,
+    atol: Array,
+    longest_step: float,
+) -> tuple[float, Array, Status]:
+    """The same by Radau IIA, which is slower but stops at a NaN, and is implicit from the start.
+
+    LSODA starts with an explicit method, and near a stiff equilibrium it may never leave it.
+    """
+    import scipy.integrate
+
+    radau: Any = scipy.integrate.Radau  # As for odeint.
+    with warnings.catch_warnings(action="ignore"):
+        solver = radau(rhs, t, y, end, longest_step, rtol, atol, jacobian)
+        for _ in range(RADAU_STEPS):
+            try:
+                failure = solver.step()
+            except ValueError:  # Its linear algebra met an infinity.
+                failure = True
+            if failure or solver.status == "finished":
+                return solver.t, solver.y, Status.STEP_TOO_SMALL if failure else Status.DONE
+    return solver.t, solver.y, Status.TOO_MANY_STEPS
 
 
 class Lsoda:
@@ -62,6 +108,7 @@ class Lsoda:
     def __init__(self, system: System) -> None:
         self.system = system
         self.memory = np.zeros(len(system.memory))
+        self._longest_step = np.inf
         self._compiled = compiler.unavailable() is None
         column = {name: index for index, name in enumerate(system.variables)}
         entries = {
@@ -123,11 +170,15 @@ class Lsoda:
         y[:] = self.initial(t, y)
         sizes = np.abs(y[: system.states])
         floor = np.full(system.block, SEED_SHARE * sizes[sizes > 0].min(initial=1.0))
-        nudge = NUDGE * schedule.times[-1]
+        horizon = schedule.times[-1]
+        nudge = NUDGE * horizon
+        self._longest_step = (
+            horizon / (STEPS_WHEN_BLIND * LOOKS_PER_STEP) if system.blind else np.inf
+        )
         for index, stop in enumerate(schedule.times):
             while t < stop:
                 self.memory[switches_at:] = self.switches(t + nudge, y)
-                end = float(self.next_break(t + nudge, y)[0])
+                end = min(float(self.next_break(t + nudge, y)[0]), t + horizon / LEAST_STRETCHES)
                 end = end if end < stop - nudge else stop
                 floor[np.abs(y[: system.block]) > floor] = TINY
                 t, status = self._stretch(t, end, y, floor, schedule.rtol * TIGHTENING)
@@ -145,33 +196,32 @@ class Lsoda:
         self, t: float, end: float, y: Array, floor: Array, rtol: float
     ) -> tuple[float, Status]:
         """Advance y over a stretch without breakpoints, and give the time reached."""
-        block = self.system.block
-        size = np.abs(y[:block])
-        reach = np.nan_to_num(np.abs(self.rhs(t, y)[:block]) * (end - t), posinf=0)
+        block, slope = self.system.block, self.rhs(t, y)
+        if not np.isfinite(y + slope).all():
+            return t, Status.STEP_TOO_SMALL
+        size, rtol = np.abs(y[:block]), max(rtol, 1e-13)
+        reach = np.abs(slope[:block]) * (end - t)
         restart = np.where(reach > 0, reach, size[size > 0].min(initial=1.0)) * SEED_SHARE
         least = np.maximum(floor, np.where(size > 0, 0, restart))
         rest = np.tile(np.maximum(least, size) * SENSITIVITY_SLACK, len(y) // block - 1)
-        rtol = max(rtol, 1e-13)
-        # A state that runs into zero defeats a purely relative tolerance. The second try is
-        # relative to each state's size at the start of the stretch.
-        for absolute in (least, np.maximum(least, 1e-3 * np.maximum(size, restart))):
+        # A purely relative tolerance is defeated by a state that runs into zero, or that leaves it
+        # with a jump. The last try goes by its size at the start, or if it has none by the largest.
+        loose = np.maximum(least, LOOSE_SHARE * np.where(size > floor, size, size.max() or 1.0))
+        furthest, last, worst = t, y, Status.STEP_TOO_SMALL
+        for method, absolute in ((integrate, least), (_by_radau, least), (_by_radau, loose)):
             atol = rtol * np.concatenate((absolute, rest))
-            reached, new, status = integrate(self.rhs, self.jacobian, y, t, end, rtol, atol)
+            reached, new, status = method(
+                self.rhs, self.jacobian, y, t, end, rtol, atol, longest_step=self._longest_step
+            )
             if status == Status.DONE and np.isfinite(new).all():
                 emptied = (y[:block] >= 0) & (new[:block] < 0)
+                if emptied.any() and rtol > CROSSING_RTOL:
+                    return self._stretch(t, end, y, floor, CROSSING_RTOL)
                 y[:] = new
                 y[:block][emptied & (y[:block] > -100 * (atol[:block] + rtol * size))] = 0
                 return end, Status.DONE
-        if not np.isfinite(new).all():
-            return self._last_good_time(t, end, y, floor, rtol), Status.STEP_TOO_SMALL
-        y[:] = new
-        return reached, status
-
-    def _last_good_time(self, t: float, end: float, y: Array, floor: Array, rtol: float) -> float:
-        """LSODA carries a NaN to the end of the stretch. Bisect to find where it arose."""
-        if end - t < 1e-4 * end or end < 1e-12:
-            return t
-        reached, status = self._stretch(t, (t + end) / 2, y, floor, rtol)
-        if status != Status.DONE:
-            return reached
-        return self._last_good_time(reached, end, y, floor, rtol)
+            worst = max(worst, status)
+            if reached > furthest and np.isfinite(new).all():
+                furthest, last = reached, new
+        y[:] = last
+        return furthest, worst

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from surto.diagnostics import Code, Diagnostic, Text, note, warning
 from surto.engine.protocol import Report, Status
 from surto.engine.solve import Solution, Solver
+from surto.model import declarations as d
 from surto.model.evaluate import Array, evaluate
+from surto.model.expr import INTEGRALS, walk
 from surto.model.model import Model
 
 # A state this many times its largest start has blown up, and has not merely grown.
@@ -21,29 +25,67 @@ def failure(model: Model, inputs: Array, report: Array) -> Diagnostic:
     start = np.abs(evaluate(model._initial, known)).max()
     slope = evaluate(model._rhs, known | dict(zip(model.states, y, strict=True)) | {"t": t})
     with np.errstate(all="ignore"):
-        # The fault lies just ahead of the last good point.
-        ahead = y + slope * 1e-9 * max(t, 1e-9)
-        beyond = known | dict(zip(model.states, ahead, strict=True)) | {"t": t * (1 + 1e-9)}
-        undefined = ~np.isfinite([y, slope, evaluate(model._rhs, beyond)])
         pace = np.nan_to_num(np.abs(slope) / (np.abs(y) + 1e-300))
+    culprit: d.State | d.Observation = model._all(d.State)[pace.argmax()]
     when = f"t = {t:.6g}"
-    if np.nanmax(np.abs(y), initial=0) > BLOWN_UP * max(start, 1e-300) and t > 0:
+    if report[Report.STATUS] == Status.STIFF:
+        message = f"the model is stiff at {when}, and too large for the implicit method"
+        fix = "replace its fastest processes by their equilibria"
+    elif np.nanmax(np.abs(y), initial=0) / BLOWN_UP > max(start, 1) and t > 0:
         row = int(np.nanargmax(np.abs(y)))
-        message = f"the solution blows up at {when}: {model.states[row]} has reached {y[row]:.3g}"
+        culprit = model._all(d.State)[row]
+        message = f"the solution blows up at {when}: {culprit.name} has reached {y[row]:.3g}"
         fix = "look for a wrong sign, or a missing division by the population, in its terms"
-    elif undefined.any():
-        row = int(np.argwhere(undefined)[0, 1])
-        message = f"{model.states[row]} or its rate of change is not a number at {when}"
+    elif undefined := _first_undefined(model, known, t, y, slope):
+        culprit = undefined
+        message = f"{culprit.name} or its rate of change is not a number at {when}"
         fix = "look for a division by zero, or the root or log of a negative, in its terms"
     elif report[Report.STATUS] == Status.TOO_MANY_STEPS:
-        row = int(pace.argmax())
-        message = f"the solver ran out of steps at {when}, where {model.states[row]} moves fastest"
+        message = f"the solver ran out of steps at {when}, where {culprit.name} moves fastest"
         fix = "an `if` on a state may be switching back and forth; a min() cap does not"
     else:
-        row = int(pace.argmax())
-        message = f"the solution blows up at {when}: {model.states[row]} changes infinitely fast"
+        message = f"the solution blows up at {when}: {culprit.name} changes infinitely fast"
         fix = "look for a denominator that reaches zero, or a wrong sign, in its terms"
-    return Diagnostic(Code.SOLVER_FAILED, message, fix, model._named[model.states[row]].at)
+    return Diagnostic(Code.SOLVER_FAILED, message, fix, culprit.at)
+
+
+def _first_undefined(
+    model: Model, known: dict[str, float], t: float, y: Array, slope: Array
+) -> d.State | d.Observation | None:
+    """The state or integral that is not a number at the last good point, or just ahead of it."""
+    owners: list[d.State | d.Observation] = list(model._all(d.State))
+    if not np.isfinite(y).all():
+        return owners[np.isfinite(y).argmin()]
+    rates = list(model._rhs)
+    for seen in model._all(d.Observation):
+        inside = [
+            part.args[0] for part in walk(model._inline([seen.value])) if part.op in INTEGRALS
+        ]
+        owners += [seen] * len(inside)
+        rates += inside
+    for lead in (0, 1e-9 * max(t, 1e-9), 1e-6 * max(t, 1e-6)):
+        with np.errstate(all="ignore"):
+            ahead = dict(zip(model.states, y + slope * lead if lead else y, strict=True))
+        finite = np.isfinite(evaluate(rates, known | ahead | {"t": t + lead}))
+        if not finite.all():
+            return owners[finite.argmin()]
+    return None
+
+
+def undefined_observations(
+    model: Model, names: Sequence[str], times: Array, solution: Solution
+) -> Iterator[Diagnostic]:
+    """Observations that are not numbers in a sound run. At t = 0 a ratio of counts is 0/0."""
+    for row in range(len(model.states), len(names)):
+        finite = np.isfinite(solution.values[row, :, 1:])
+        if np.count_nonzero(finite) < finite.size:
+            stops = np.flatnonzero(~finite[solution.reports[:, Report.STATUS] == 0].all(axis=0))
+            for time in times[1:][stops[:1]]:
+                message = Text(
+                    "{name} is not a number at t = {time:.6g}", name=names[row], time=time
+                )
+                fix = Text("look for a division by zero, or the root or log of a negative")
+                yield warning(Code.BAD_VALUE, message, fix, model._observation(names[row]).at)
 
 
 def remarks(model: Model, solver: Solver, solution: Solution) -> list[Diagnostic]:

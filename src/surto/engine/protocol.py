@@ -8,8 +8,15 @@ from enum import IntEnum
 # waves, and under a usual absolute tolerance they would turn negative. This only keeps off zero.
 TINY = 1e-280
 # A state that rises from zero has no size to be relative to. Until it first reaches this share of
-# the smallest initial value, it counts as that large.
+# the smallest initial value, it counts as that large. With less, a state fed only by the rounding
+# error of 1 - S - I - R would be followed for ever.
 SEED_SHARE = 1e-6
+# A state that ends a step below zero by no more than its error is set to zero. So that this hides
+# no true overdraft, such a step is taken at least this accurately.
+CROSSING_RTOL = 1e-8
+# Where the moment of a jump is not known, as in `if(I > 100, …)`, a run takes at least this many
+# steps, so that it does not stride over a short spell.
+STEPS_WHEN_BLIND = 500
 # Switches are read this share of the run after a breakpoint, safely on its far side.
 NUDGE = 1e-12
 # Sensitivities steer a search, and may be this much less accurate than the states.

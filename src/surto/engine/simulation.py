@@ -108,6 +108,7 @@ def run_ode(
     solution = solver.solve(inputs, schedule, workers)
     values, reports = solution.values, solution.reports
     found = outcomes.remarks(model, solver, solution)
+    found += outcomes.undefined_observations(model, names, schedule.times, solution)
     if failed := np.count_nonzero(reports[:, 0]):
         first = int(reports[:, 0].nonzero()[0][0])
         why = outcomes.failure(model, inputs[first], reports[first])

@@ -14,7 +14,7 @@ from surto.diagnostics import Code, error
 from surto.engine import compiler
 from surto.engine.lsoda import Lsoda
 from surto.engine.memory import allocate
-from surto.engine.parallel import in_order
+from surto.engine.parallel import in_order, worker_count
 from surto.engine.protocol import Report, Status
 from surto.engine.system import System
 from surto.model.evaluate import Array
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 DEFAULT_RTOL = 1e-8
 MAX_STEPS = 2_000_000
+# LSODA factorises a dense matrix, which for more variables than this would take hours.
+MOST_STIFF_VARIABLES = 4000
 # A task for a thread is about this many values of variables at stops: a few milliseconds.
 VALUES_PER_TASK = 500_000
 _CACHE_LINE = 64
@@ -78,6 +80,8 @@ class Solver:
     ) -> Solution:
         """Solve for each row of inputs. `wide` uses lanes even for one, to compile only once."""
         system, runs, stops = self.system, len(inputs), len(schedule.times)
+        if workers is not None:
+            workers = worker_count(workers)
         inputs = np.array(inputs, dtype=float, order="C")
         values = allocate((len(system.outputs), runs, stops))
         reports = allocate((runs, Report.VARIABLES + len(system.variables)))
@@ -94,7 +98,7 @@ class Solver:
             tasks = [(first, min(first + size, runs)) for first in range(0, runs, size)]
             list(in_order(solve_runs, tasks, workers, "Solving"))
 
-        if not np.count_nonzero(reports[:, 0]):
+        if not np.count_nonzero(reports[:, 0]) or len(system.variables) > MOST_STIFF_VARIABLES:
             return Solution(values, reports)
         again = [int(run) for run in reports[:, 0].nonzero()[0] if self._may_be_stiff(reports[run])]
         self._by_lsoda(again, inputs, schedule, values, reports)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
-from surto.engine.breakpoints import Shape, next_break, shapes
+from surto.engine.breakpoints import Shape, has_unknown_jumps, next_break, shapes
 from surto.model import declarations as d
 from surto.model.calculus import directional
 from surto.model.expr import (
@@ -49,6 +49,8 @@ class System:
     constants: tuple[Expr, ...]
     switches: tuple[Expr, ...]
     next_break: Expr
+    # Whether `rhs` also jumps at moments that `next_break` cannot give.
+    blind: bool
     # (row, observation): integrals that start again from zero with each period of an observation.
     resets: tuple[tuple[int, int], ...]
     observations: int
@@ -103,6 +105,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
         [readings[position]] = replace([readings[position]], integrals)
 
     block, breaks = len(variables), next_break(rhs, variables)
+    blind = has_unknown_jumps(rhs, variables)
     for parameter in sensitive_to:
         # Sensitivities to a relative change have the size of the states, and share their tolerance.
         size = choose(call("==", symbol(parameter), 0), 1, call("abs", symbol(parameter)))
@@ -113,7 +116,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
         rhs += directional(rhs[:block], direction)
         readings += [slope / size for slope in directional(readings[: len(outputs)], direction)]
 
-    rhs, constants, switches = _hoist(fold(rhs, _without_cancellation), variables)
+    rhs, constants, switches = _hoist(fold(rhs, _for_stepping), variables)
     return System(
         inputs=tuple(model._inputs),
         variables=tuple(variables),
@@ -125,13 +128,18 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
         constants=constants,
         switches=switches,
         next_break=breaks,
+        blind=blind,
         resets=tuple((at + row, k) for at in range(0, len(variables), block) for row, k in resets),
         observations=len(model.observations),
     )
 
 
-def _without_cancellation(item: Expr, args: list[Expr]) -> Expr:
-    """1 - exp(-x), the chance of infection in many models, in a form that is exact for small x."""
+def _for_stepping(item: Expr, args: list[Expr]) -> Expr:
+    """The same value, in a form that a stepper follows more accurately."""
+    if item.op == "mod":
+        # The floor becomes a switch, so a step that ends on a sawtooth's tip does not see it fall.
+        return args[0] - args[1] * call("floor", args[0] / args[1])
+    # 1 - exp(-x), the chance of infection in many models, loses its digits for a small x.
     if item.op == "add" and len(args) == 2 and args[0] is ONE and (-args[1]).op == "exp":
         return -node("expm1", *(-args[1]).args)
     return with_args(item, args)

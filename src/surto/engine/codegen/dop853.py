@@ -18,6 +18,8 @@ STAGES = 12
 HELD_BACK = 1.5
 # With this many such steps still to go, an implicit method is the quicker.
 STEPS_WORTH_SWITCHING = 5000
+# Beyond this many variables its dense matrices make it ever dearer, by the square of the size.
+SMALL_SYSTEM, STEPS_ALWAYS_WORTH_SWITCHING = 80, 1_000_000
 
 
 class Dop853:
@@ -66,7 +68,8 @@ class Dop853:
             rise.now = abs((self.k[0][i] - self.k[-1][i]) / size).at_least(rise.now)
             distance.now = abs((run.y[i] - self.stage[i]) / size).at_least(distance.now)
         held_back = h * rise.now > HELD_BACK * distance.now
-        return held_back & (run.horizon - t > h * STEPS_WORTH_SWITCHING)
+        worth = STEPS_WORTH_SWITCHING * max(1, run.size / SMALL_SYSTEM) ** 2
+        return held_back & (run.horizon - t > h * min(worth, STEPS_ALWAYS_WORTH_SWITCHING))
 
 
 def _weighted(weights: Iterable[float], k: Sequence[Rows], i: IndexLike) -> Real:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from surto.engine.codegen.ir import F64, Real
+from surto.engine.codegen.ir import F64, Mask, Real
 
 # Adding this rounds a float to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2**52
@@ -18,6 +18,8 @@ _ROUNDER = 1.5 * 2**52
 _LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
 _PI_PARTS = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
 _EXPONENT_BIAS, _MANTISSA_BITS = 1023, 52
+# Beyond this the reduction fails, and neighbouring floats are a good part of a turn apart anyway.
+_LARGEST_ANGLE = 1e15
 
 
 def _polynomial(x: Real, coefficients: Sequence[float]) -> Real:
@@ -79,7 +81,8 @@ def _shifted_sine(x: Real, half_turns: float) -> Real:
     rounded = x.times_plus(1 / math.pi, half_turns) + _ROUNDER
     r = _reduced(x, rounded - _ROUNDER - half_turns, _PI_PARTS)
     series = r * _polynomial(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)])
-    return (series.bits() ^ (rounded.bits() << 63)).real()
+    signed = (series.bits() ^ (rounded.bits() << 63)).real()
+    return (abs(x) < _LARGEST_ANGLE).pick(signed, math.nan)
 
 
 def sin(x: Real) -> Real:
@@ -102,11 +105,18 @@ def whole_power(x: Real, exponent: int) -> Real:
     return half * x if exponent % 2 else half
 
 
+def _is_whole(x: Real) -> Mask:
+    return x.apply("floor").equals(x)
+
+
 def power(x: Real, y: Real) -> Real:
     """x^y, which for a negative x needs a whole y."""
-    size = exp(y * log(abs(x)))
-    whole, even = y.apply("floor").equals(y), (y * 0.5).apply("floor").equals(y * 0.5)
-    signed = (x < 0).pick(even.pick(size, whole.pick(-size, math.nan)), size)
+    size = abs(x).equals(1).pick(1, exp(y * log(abs(x))))
+    whole, even = _is_whole(y), _is_whole(y * 0.5)
+    # 10^n must not fall just short of a whole number, or floor() and == would go wrong.
+    exact = whole & _is_whole(x) & (y > 0) & (size < 1e13)
+    size = exact.pick((size + 0.5).apply("floor"), size)
+    signed = (x < 0).pick(whole.pick(even.pick(size, -size), math.nan), size)
     return y.equals(0).pick(1, signed)
 
 

@@ -13,7 +13,7 @@ from surto.engine.codegen.dop853 import Dop853
 from surto.engine.codegen.ir import Function, Index, Mask, Module, Real, Rows, Table, Variable
 from surto.engine.codegen.routines import Routines
 from surto.engine.codegen.state import TIME_RESOLUTION, Run
-from surto.engine.protocol import NUDGE, Report, Setting, Status
+from surto.engine.protocol import NUDGE, STEPS_WHEN_BLIND, Report, Setting, Status
 from surto.engine.system import System
 from surto.model.expr import Expr
 
@@ -73,8 +73,8 @@ class _Solver:
         self.compute("constants", self.system.constants, zero, run.memory.starting_at(count))
         self.compute("initial", self.system.initial, zero, run.y)
         run.set_floors()
-        for counter in (run.t, self.status, self.steps, self.stiff_tests, self.negative):
-            counter.now = zero
+        run.t.now = self.status.now = self.steps.now = self.stiff_tests.now = zero
+        self.negative.now = self.negative_time.now = zero
         self.h.now = run.horizon * FIRST_STEP_SHARE
 
     def healthy(self) -> Mask:
@@ -84,6 +84,8 @@ class _Solver:
         run = self.run
         with self.fn.repeat(lambda: self.healthy() & (run.t.now < stop)) as active:
             t, end = run.t.now, self.end_of_smooth_stretch(stop)
+            if self.system.blind:
+                self.h.now = self.h.now.at_most(run.horizon / STEPS_WHEN_BLIND)
             # Equal steps up to the end, so that the last is not a sliver.
             steps_left = ((end - t) / self.h.now).apply("ceil").at_least(1)
             h = active.pick((end - t) / steps_left, 0)

@@ -50,7 +50,6 @@ _OPERATIONS: dict[str, Callable[..., Real]] = {
     "exp": maths.exp,
     "expm1": maths.expm1,
     "log": maths.log,
-    "log10": lambda x: maths.log(x) / math.log(10),
     "sin": maths.sin,
     "cos": maths.cos,
 }

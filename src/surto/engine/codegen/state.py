@@ -16,13 +16,15 @@ from surto.engine.codegen.ir import (
     Variable,
 )
 from surto.engine.codegen.routines import Routines
-from surto.engine.protocol import SEED_SHARE, SENSITIVITY_SLACK, TINY, Setting
+from surto.engine.protocol import CROSSING_RTOL, SEED_SHARE, SENSITIVITY_SLACK, TINY, Setting
 from surto.engine.system import System
 from surto.model.expr import names_in
 
 # An error no larger than a shift in time by this share of t is let pass. Without that, a state
 # that hits zero, or a flow that a state switches on, would be approached for ever.
 TIME_RESOLUTION = 1e-13
+# But never more than this share of the largest initial value, or a step could leap over a pole.
+LARGEST_SHIFT = 1e-4
 # A small right-hand side is copied into each stage, which saves the calls.
 INLINE_VARIABLES = 24
 
@@ -43,6 +45,7 @@ class Run:
         self.t = Variable(fn.real(0))
         # Zero, unless the step last proposed holds an infinity or a NaN.
         self.poison = Variable(fn.real(0))
+        self._largest_shift = Variable(fn.real(0))
         self._memory = Variable(work)
 
     def claim(self, rows: int) -> Rows:
@@ -77,10 +80,12 @@ class Run:
 
     def set_floors(self) -> None:
         """Choose the floors from the initial values."""
-        smallest = Variable(self.fn.real(1))
+        smallest, largest = Variable(self.fn.real(1)), Variable(self.fn.real(1))
         with self.fn.each(0, self.system.states) as i:
             size = abs(self.y[i])
             smallest.set((size > 0) & (size < smallest.now), size)
+            largest.now = size.at_least(largest.now)
+        self._largest_shift.now = largest.now * LARGEST_SHIFT
         with self.fn.each(0, self.system.block) as i:
             self.floor[i] = self.y[i].equals(0).pick(smallest.now * SEED_SHARE + TINY, TINY)
 
@@ -92,11 +97,13 @@ class Run:
         self.poison.now = fn.real(0)
         for i in fn.over(range(block)):
             old, new = self.y[i], new_value(i)
-            shift = speed(i) * (self.t.now * TIME_RESOLUTION)
+            shift = (speed(i) * (self.t.now * TIME_RESOLUTION)).at_most(self._largest_shift.now)
             size = abs(old).at_least(abs(new)).at_least(self.floor[i])
-            self._tolerance[i] = tolerance = size.times_plus(self.rtol, shift)
+            crossing = (new < 0) & (old >= 0)
+            rtol = crossing.pick(self.rtol.at_most(CROSSING_RTOL), self.rtol)
+            self._tolerance[i] = tolerance = size.times_plus(rtol, shift)
             # Below zero by no more than the error is zero: an empty compartment stays empty.
-            self.y_new[i] = ((new < 0) & (old >= 0) & (new > -100 * tolerance)).pick(0, new)
+            self.y_new[i] = (crossing & (new > -100 * tolerance)).pick(0, new)
             self.poison.now = new.times_plus(0, self.poison.now)
             yield i, tolerance
         if self.size > block:
