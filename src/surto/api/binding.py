@@ -38,6 +38,8 @@ def bind(
     """
     sources = listed(data)
     if not sources:
+        if column:
+            raise error(Code.OPTION, "--column chooses from a data file, but none is given")
         found = {block.name: _own_series(model, block) for block in model._all(d.Data)}
         if not found:
             raise error(Code.FIT_SETUP, f"{model.name} has no data of its own", "give a data file")
@@ -97,10 +99,21 @@ def _matched(
     spare = [table for index, table in enumerate(tables) if index not in used]
     if len(waiting) == len(spare):
         for name, table in zip(waiting, spare, strict=True):
-            found[name] = table if isinstance(table, Series) else table.series()
+            found[name] = _only_column(model, table, name)
     elif spare:
         raise _no_column(spare, (waiting or [*names, *wanted])[0])
     return found
+
+
+def _only_column(model: Model, table: Table | Series, name: str) -> Series:
+    """A table's one column, unless its name says that it measures something else."""
+    series = table if isinstance(table, Series) else table.series()
+    header = series.name
+    if header in model.states and model._observation(name).value is not symbol(header):
+        message = f"the column {header} has the name of a state, but the model observes {name}"
+        fix = f"say which it measures: --column {header}={header} or --column {name}={header}"
+        raise error(Code.TABLE_COLUMN, message, fix)
+    return series
 
 
 def _no_column(tables: list[Table | Series], name: str, header: str | None = None) -> Exception:
@@ -120,6 +133,8 @@ def _own_series(model: Model, block: d.Data) -> Series:
         month = first.astype("datetime64[M]")
         months = month + count * (12 if block.period == "year" else 1)
         edges = months.astype("datetime64[D]") + (first - month.astype("datetime64[D]"))
+        # A month that begins on the 31st begins on the last day of a shorter one.
+        edges = np.minimum(edges, (months + 1).astype("datetime64[D]") - 1)
     known = np.array([value is not None for value in block.values])
     values = np.array([float(value) for value in block.values if value is not None])
     if not values.size:

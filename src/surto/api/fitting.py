@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -61,7 +61,7 @@ def fit(
 def as_date(value: dt.date | str | None) -> dt.date | None:
     """A date, from itself or from its ISO text."""
     try:
-        return dt.date.fromisoformat(str(value)[:10]) if value is not None else None
+        return dt.datetime.fromisoformat(str(value)).date() if value is not None else None
     except ValueError:
         raise error(Code.OPTION, f"{value} is not a date", "write it as 2016-01-03") from None
 
@@ -76,7 +76,8 @@ def _with_ranges(model: Model, fixed: Values, free: Ranges) -> Model:
     model, names = with_inputs(model, free)
     changes = []
     for name, (label, ends) in zip(names, free.items(), strict=True):
-        text = ends if isinstance(ends, str) else "..".join(map(str, ends))
+        is_pair = isinstance(ends, Iterable) and not isinstance(ends, str)
+        text = "..".join(map(str, ends)) if is_pair else str(ends)
         low, high = fragments.limits(text, f"--free {label}")
         if low >= high:
             raise error(

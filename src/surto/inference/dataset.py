@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
+from surto.diagnostics import Code, Diagnostic, Text, error, listing, note, warning
 from surto.engine.solve import MAX_STEPS, Schedule
 from surto.model import declarations as d
 from surto.model.clock import Clock
@@ -110,6 +110,9 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
             starts, ends = _plain_times(model, kinds[name], one, found)
         placed = Observed(name, kinds[name], one, starts.round(_DECIMALS), ends.round(_DECIMALS))
         observed.append(_from_time_zero(placed, found))
+    if unmeasured := [name for name in kinds if name not in series]:
+        message = Text("the fit has no data for {names}", names=listing(unmeasured))
+        found.append(note(Code.ASSUMPTION, message, Text("name a column with --column NAME=…")))
     return Dataset(tuple(observed), clock, tuple(dict.fromkeys(found)))
 
 

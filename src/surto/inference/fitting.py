@@ -15,6 +15,10 @@ from surto.inference.search import FINE_RTOL, Optimum, search, starting_points
 from surto.model.evaluate import Array
 from surto.model.model import Model
 
+# Below this share of the information about its parameters, what is left about a combination of
+# them is the solver's own error.
+NO_INFORMATION = 1e-11
+
 
 def best_fit(problem: Problem, starts: int, seed: int) -> Fit:
     """The maximum of the likelihood within the ranges."""
@@ -30,7 +34,12 @@ def best_fit(problem: Problem, starts: int, seed: int) -> Fit:
         )
     }
     model = problem.model.with_values({name: one.value for name, one in estimates.items()})
-    found = (*dataset.diagnostics, *problem.predictor.remarks, *_on_search(estimates, optimum))
+    found = (
+        *dataset.diagnostics,
+        *problem.predictor.remarks,
+        *_on_search(estimates, optimum),
+        *_on_arbitrary_values(problem, optimum.z),
+    )
     return Fit(
         model=model,
         parameters=estimates,
@@ -67,6 +76,21 @@ def _refuse_impossible(problem: Problem, fitted: Array) -> None:
                 f"none even at its best: the {family} likelihood is zero",
                 "start the model earlier, or add a background level to the observation",
             )
+
+
+def _on_arbitrary_values(problem: Problem, z: Array) -> Iterator[Diagnostic]:
+    """Parameters that can change, alone or together, and leave every fitted value as it is."""
+    inside = np.flatnonzero((z > 0) & (z < 1))
+    information = problem.quadratic(z[None], FINE_RTOL).hessian[0][np.ix_(inside, inside)]
+    size = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
+    amounts, directions = np.linalg.eigh(information / size / size[:, None])
+    share = (directions[:, amounts < NO_INFORMATION] ** 2).sum(axis=1)
+    if names := [problem.box.names[index] for index in inside[share > 1e-4]]:
+        message = Text(
+            "the data do not determine {names}: other values fit exactly as well",
+            names=listing(names),
+        )
+        yield warning(Code.FIT_SETUP, message, Text("hold a parameter with --set, or add data"))
 
 
 def _on_search(estimates: dict[str, Estimate], optimum: Optimum) -> Iterator[Diagnostic]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surto.diagnostics import Code, Diagnostic, SurtoError, error
+from surto.engine.memory import require
 from surto.inference.box import latin_hypercube
 from surto.inference.problem import Problem
 from surto.inference.trust_region import minimise
@@ -39,6 +40,8 @@ class Optimum(NamedTuple):
 def starting_points(problem: Problem, count: int, seed: int) -> Array:
     """The model's own values, then the most promising points of a design, then others of it."""
     box = problem.box
+    numbers = count * SCREENED_PER_START * (len(box.names) + 1) * len(problem.dataset.values)
+    require(numbers, "the search", "ask for fewer starts")
     own = np.clip(box.to_cube(box.guess), 0.01, 0.99)[None]
     design = latin_hypercube(
         count * SCREENED_PER_START, len(box.names), np.random.default_rng(seed)
@@ -74,13 +77,21 @@ def search(problem: Problem, starts: Array) -> Optimum:
     z, cost = fine.z[best], float(fine.cost[best])
     if np.isinf(cost):
         raise _nowhere_solvable(problem)
-    snapped = np.where(np.abs(z - z.round()) < ON_BOUND, z.round(), z)
-    snapped_cost = float(problem.quadratic(snapped[None], FINE_RTOL).cost[0])
-    if snapped_cost < cost + ROUGH_TOLERANCE:
-        z, cost = snapped, snapped_cost
+    z, cost = _onto_bounds(problem, z, cost)
     converged = bool((fine.converged & (fine.cost < cost + ROUGH_TOLERANCE)).any())
     agreed = np.count_nonzero(rough.cost < rough.cost.min() + AGREEMENT)
     return Optimum(z, cost, converged, len(starts), int(agreed))
+
+
+def _onto_bounds(problem: Problem, z: Array, cost: float) -> tuple[Array, float]:
+    """Iterates stay inside the cube. Put each coordinate on its bound, if that costs nothing."""
+    for index in np.flatnonzero(np.abs(z - z.round()) < ON_BOUND):
+        moved = z.copy()
+        moved[index] = z[index].round()
+        moved_cost = float(problem.quadratic(moved[None], FINE_RTOL).cost[0])
+        if moved_cost < cost + ROUGH_TOLERANCE:
+            z, cost = moved, moved_cost
+    return z, cost
 
 
 def _nowhere_solvable(problem: Problem) -> SurtoError:
