@@ -7,8 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from surto.analysis.claims import Check
+    from surto.analysis.diagram import Diagram, ThresholdMap
     from surto.analysis.result import Analysis
-    from surto.api.analyzing import analyze
+    from surto.api.analyzing import analyze, bifurcate, check, threshold
+    from surto.api.converting import convert
     from surto.api.fitting import fit
     from surto.api.models import load, models, new, parse
     from surto.api.reporting import report
@@ -21,14 +24,20 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Check",
     "Diagnostic",
+    "Diagram",
     "Fit",
     "Model",
     "Report",
     "Simulation",
     "SurtoError",
     "SurtoWarning",
+    "ThresholdMap",
     "analyze",
+    "bifurcate",
+    "check",
+    "convert",
     "fit",
     "load",
     "models",
@@ -36,11 +45,15 @@ __all__ = [
     "parse",
     "report",
     "simulate",
+    "threshold",
 ]
 
 _HOMES = {
+    "analysis.claims": "Check",
+    "analysis.diagram": "Diagram ThresholdMap",
     "analysis.result": "Analysis",
-    "api.analyzing": "analyze",
+    "api.analyzing": "analyze bifurcate check threshold",
+    "api.converting": "convert",
     "api.fitting": "fit",
     "api.models": "load models new parse",
     "api.reporting": "report",

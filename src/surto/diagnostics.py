@@ -50,6 +50,18 @@ class Code(StrEnum):
     # Analysis
     NO_R0 = "no-r0"
     ASSUMPTION = "assumption"
+    NO_ANSWER = "no-answer"
+    NO_FORMULA = "no-formula"
+    NO_EQUILIBRIUM = "no-equilibrium"
+    NOT_APPLICABLE = "not-applicable"
+    # Checks
+    UNITS = "units"
+    CREATED = "created"
+    LOST = "lost"
+    CAN_GO_NEGATIVE = "can-go-negative"
+    UNUSED = "unused"
+    OUTSIDE_INFECTION = "outside-infection"
+    NEXT_GENERATION = "next-generation"
     # Fitting
     FIT_SETUP = "fit-setup"
     FIT_FAILED = "fit-failed"
@@ -58,14 +70,20 @@ class Code(StrEnum):
 
 
 # The input was sound, but no trustworthy answer came of it: exit status 1 and not 2.
-_NO_ANSWER = frozenset({Code.SOLVER_FAILED, Code.FIT_FAILED, Code.NO_R0, Code.INTERNAL})
+_NO_ANSWER = frozenset(
+    {Code.SOLVER_FAILED, Code.FIT_FAILED, Code.NO_R0, Code.NO_ANSWER, Code.INTERNAL}
+)
 
 
 def short_number(value: float, digits: int = 4) -> str:
     """A number as a sentence would give it: 0.03521, 16,640 or 2.692e6."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    if 10**digits / 10 <= abs(value) < 1e6 or (value == round(value) and abs(value) < 1e10):
+    if 1000 <= abs(value) < 10 ** (digits - 1):
+        return f"{value:,.{digits}g}"
+    if 10**digits / 10 <= abs(value) < max(1e6, 10**digits) or (
+        value == round(value) and abs(value) < 1e10
+    ):
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
 

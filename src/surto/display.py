@@ -20,6 +20,11 @@ def _views() -> ModuleType:
     return views
 
 
+def model_text_of(model: object) -> str:
+    """A model in the model language."""
+    return str(_views().model_text(model))
+
+
 class Displayed:
     """Prints, plots and converts to pandas, importing what that takes only when asked."""
 

@@ -153,3 +153,10 @@ def test_a_reader_that_closes_the_pipe_causes_no_traceback():
         child.stdout.close()
         assert b"Traceback" not in child.stderr.read()
     assert child.returncode != 0
+
+
+@pytest.mark.parametrize("line", ["analyze sir.surto --set N=0", "report sir.surto --until 0"])
+def test_a_senseless_zero_is_neither_a_crash_nor_ignored(line, command):
+    outcome = command(line)
+    assert outcome.status != 0
+    assert "error[internal]" not in outcome.err

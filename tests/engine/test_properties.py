@@ -20,7 +20,7 @@ def test_generated_code_agrees_with_scipy(seed):
         assert_allclose(run[f"X{row}"], expected, rtol=1e-8, atol=1e-11)
     assert_allclose(run["total"], total, rtol=1e-8, atol=1e-11)
     assert_allclose(run["new"], np.diff(total, prepend=0), rtol=1e-8, atol=1e-9)
-    assert not run.diagnostics
+    assert {item.code for item in run.diagnostics} <= {"below-one"}
 
 
 @pytest.mark.parametrize("seed", [10, 11])

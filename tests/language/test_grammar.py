@@ -128,3 +128,9 @@ def test_random_expressions_read_back_as_themselves():
         text = random_expression(rng, 6)
         model = model_of(f"state a = 1; state b = 1; a' = {text}")
         assert surto.parse(model_text(model)) == model, text
+
+
+def test_the_constant_pi_reads_back_when_the_name_pi_is_the_users():
+    model = model_of("param pi = 0.5; state x = pi*π")
+    assert model.initial == {"x": math.pi / 2}
+    assert surto.parse(model_text(model)).initial == model.initial

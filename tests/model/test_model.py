@@ -59,3 +59,7 @@ def test_the_clock_goes_from_dates_to_times_and_back(unit, date, time):
     clock, day = Clock(dt.date(2020, 1, 1), unit), np.array([date], dtype="datetime64[D]")
     assert clock.time(day) == pytest.approx([time])
     assert clock.moment(np.array([float(time)])) == day
+
+
+def test_a_whole_number_beyond_floating_point_is_refused():
+    assert refusal(model_of(SIR).with_values, {"beta": 10**400}).code == "bad-value"

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surto.analysis.field import Field, conserved, face_terms, fixed_values, on_face
-from surto.model.evaluate import Array
-from surto.model.expr import Expr, add, number, symbol
+from surto.analysis.conservation import Total
+from surto.analysis.field import Field, face_terms, fixed_values, on_face
+from surto.model.evaluate import Array, value_of
+from surto.model.expr import ZERO, add, symbol
 from surto.model.model import Model
 
 MOST_ITERATIONS = 80
@@ -23,32 +24,50 @@ SAME_ROOT = 1e-6
 
 
 class Balance:
-    """The equilibrium conditions on one face, with conserved totals taken from `reference`."""
+    """The equilibrium conditions on one face, for given conserved totals.
 
-    def __init__(self, model: Model, support: Sequence[str], reference: dict[str, float]) -> None:
+    Its unknowns are the states of the support and, for continuation, one parameter after them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        support: Sequence[str],
+        totals: Sequence[Total],
+        parameter: str | None = None,
+    ) -> None:
         self.support = tuple(support)
         terms = face_terms(model, support)
         active = [state for state in support if terms[state]]
         gains = on_face(model, support, [[t for t in terms[s] if t.gain] for s in active])
-        losses = on_face(model, support, [[t for t in terms[s] if not t.gain] for s in active])
-        losses = [-loss for loss in losses]
-        self.laws = conserved(model, support)
-        for law in self.laws:
-            held = float(law @ [reference[state] for state in support])
-            gains.append(self._weighted(law, max(-held, 0.0)))
-            losses.append(self._weighted(-law, max(held, 0.0)))
+        losses = [
+            -loss
+            for loss in on_face(
+                model, support, [[t for t in terms[s] if not t.gain] for s in active]
+            )
+        ]
+        for weights, amount in totals:
+            held = value_of(amount, model._inputs)
+            inside = {symbol(state): weights[state] for state in support if state in weights}
+            if inside or held:
+                gains.append(
+                    add(*(w * x for x, w in inside.items() if w > 0), -amount if held < 0 else 0)
+                )
+                losses.append(
+                    add(*(-w * x for x, w in inside.items() if w < 0), amount if held > 0 else 0)
+                )
         # A state with gains and no losses, or the reverse, can never balance.
-        self.possible = all(side is not number(0) for side in (*gains, *losses))
-        self._sides = Field([*gains, *losses], support, fixed_values(model))
-
-    def _weighted(self, law: Array, constant: float) -> Expr:
-        pairs = zip(law.tolist(), self.support, strict=True)
-        return add(*(number(weight) * symbol(s) for weight, s in pairs if weight > 0), constant)
+        self.possible = ZERO not in (*gains, *losses)
+        self._sides = Field(
+            [*gains, *losses], [*support, *filter(None, [parameter])], fixed_values(model)
+        )
 
     def solve(self, starts: Array) -> list[Array]:
         """The distinct roots that Newton's method reaches from the starts (states by points)."""
         if not self.possible:
             return []
+        if not self.support:
+            return [np.zeros(0)]
         with np.errstate(all="ignore"):
             u = np.log(starts)
             done = np.zeros(u.shape[1], dtype=bool)
@@ -69,20 +88,24 @@ class Balance:
 
     def is_isolated(self, root: Array) -> bool:
         """False if the root is one of a continuum."""
-        singular = np.linalg.svd(self._linearised(root[:, None])[1][0], compute_uv=False)
-        return len(singular) == len(root) and bool(singular[-1] > 1e-12 * singular[0])
+        slope = self.linearised(root[:, None])[1][0] * root
+        return not root.size or (
+            bool(slope.size) and np.linalg.matrix_rank(slope, rtol=1e-12) == len(root)
+        )
 
-    def _linearised(self, x: Array) -> tuple[Array, Array]:
+    def linearised(self, x: Array) -> tuple[Array, Array]:
+        """log(gains/losses) and its Jacobian by the unknowns, with a row for each point."""
         sides = self._sides(x).T
-        elasticities = self._sides.jacobian(x) * x.T[:, None, :] / sides[:, :, None]
+        elasticities = self._sides.jacobian(x) / sides[:, :, None]
         half = sides.shape[1] // 2
         residual = np.log(sides[:, :half] / sides[:, half:])
         return residual, elasticities[:, :half] - elasticities[:, half:]
 
     def _newton_step(self, x: Array) -> tuple[Array, Array]:
-        residual, slope = self._linearised(x)
+        residual, slope = self.linearised(x)
+        slope *= x.T[:, None, :]
         broken = ~(np.isfinite(residual).all(axis=1) & np.isfinite(slope).all(axis=(1, 2)))
         residual[broken], slope[broken] = 0, 0
         # Least squares, since conserved totals make some equations redundant.
         step = -(np.linalg.pinv(slope, rcond=1e-13) @ residual[:, :, None])[:, :, 0]
-        return step.T, np.where(broken, np.inf, np.abs(residual).max(axis=1))
+        return step.T, np.where(broken, np.inf, np.abs(residual).max(axis=1, initial=0))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surto.analysis.balance import Balance
+from surto.analysis.conservation import totals
 from surto.analysis.field import Field, face_terms, fixed_values, is_unstable, on_face
 from surto.analysis.graphs import reachable
 from surto.analysis.infected import infected_states
@@ -76,20 +77,27 @@ def reference_state(model: Model) -> dict[str, float]:
     return model._numbers(model.states, list(before_infection(model).values()))
 
 
+def healthy_equations(model: Model) -> tuple[list[str], list[Expr]]:
+    """The uninfected states whose disease-free values are to be found, and their equations."""
+    left_out = {*infected_states(model), *tallies(model)}
+    healthy = [state for state in model.states if state not in left_out]
+    stated = {line.name for line in model._all(d.DiseaseFree)}
+    moving = [state for state in healthy if state not in stated]
+    terms = face_terms(model, healthy)
+    return moving, on_face(model, healthy, [terms[state] for state in moving])
+
+
 def disease_free(model: Model) -> DiseaseFree:
     """The disease-free state that is stable while infection is kept out."""
     return model._memo("disease free", lambda: _disease_free(model))
 
 
 def _disease_free(model: Model) -> DiseaseFree:
-    reference, infected = reference_state(model), set(infected_states(model))
-    stated = {line.name for line in model._all(d.DiseaseFree)}
-    healthy = [s for s in model.states if s not in infected and s not in tallies(model)]
-    moving = [state for state in healthy if state not in stated]
+    reference = reference_state(model)
+    stated = model._all(d.DiseaseFree)
+    moving, rhs = healthy_equations(model)
     if not moving:
         return DiseaseFree(reference)
-    terms = face_terms(model, healthy)
-    rhs = on_face(model, healthy, [terms[state] for state in moving])
     known = fixed_values(model) | reference
     field = Field(rhs, moving, known)
     x = np.array([reference[state] for state in moving])
@@ -114,6 +122,12 @@ def _unsettled(message: str) -> SurtoError:
     return error(Code.NO_R0, message, fix)
 
 
+def as_shares(rhs: Sequence[Expr], names: Sequence[str]) -> tuple[Expr, list[Expr]]:
+    """The growth rate of the states' total, and their equations with that growth taken out."""
+    growth = add(*rhs) / add(*map(symbol, names))
+    return growth, [slope - symbol(name) * growth for name, slope in zip(names, rhs, strict=True)]
+
+
 def _growing_ray(
     rhs: list[Expr], names: Sequence[str], known: dict[str, float], x: Array
 ) -> DiseaseFree | None:
@@ -122,8 +136,7 @@ def _growing_ray(
     once, twice = (evaluate(rhs, known | dict(zip(names, k * probe, strict=True))) for k in (1, 2))
     if not (x.any() and once.any() and np.allclose(2 * once, twice, rtol=1e-12, atol=0)):
         return None
-    growth = add(*rhs) / add(*map(symbol, names))
-    shares = [slope - symbol(name) * growth for name, slope in zip(names, rhs, strict=True)]
+    growth, shares = as_shares(rhs, names)
     ray = _settled(Field(shares, names, known), x, names) if len(x) > 1 else x
     state = dict(zip(names, (ray * x.sum() / ray.sum()).tolist(), strict=True))
     rate = float(evaluate([growth], known | state)[0])
@@ -141,7 +154,7 @@ def _settled(field: Field, x: Array, names: Sequence[str]) -> Array:
                 return np.where(np.abs(x) > 100 * DIED_OUT * peak, x, 0.0)
             floor = DIED_OUT * 1e-3 * np.where(peak > 0, peak, peak[peak > 0].min(initial=1.0))
             _, new, status = integrate(
-                lambda t, y: field(y), lambda t, y: field.jacobian(y), x, 0, span, 1e-9, floor, 3000
+                lambda t, y: field(y), lambda t, y: field.jacobian(y), x, 0, span, 1e-6, floor, 3000
             )
             if status != Status.DONE or not np.isfinite(new).all():
                 break
@@ -155,7 +168,9 @@ def _polished(model: Model, names: Sequence[str], x: Array) -> Array:
     support = [name for name, value in zip(names, x, strict=True) if value > 0]
     if not support or (x < 0).any() or not any(face_terms(model, support)[s] for s in support):
         return x
-    roots = Balance(model, support, dict(zip(names, x, strict=True))).solve(x[x > 0, None])
+    roots = Balance(model, support, totals(model, names, before_infection(model))).solve(
+        x[x > 0, None]
+    )
     polished = x.copy()
     if roots and np.allclose(roots[0], x[x > 0], rtol=1e-3, atol=0):
         polished[x > 0] = roots[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -12,9 +11,9 @@ import numpy as np
 from surto.engine.memory import require
 from surto.model.calculus import gradients
 from surto.model.evaluate import Array, Evaluator, evaluate_exactly
-from surto.model.expr import ZERO, Expr, substitute
+from surto.model.expr import ZERO, Expr, names_in, substitute, tidied
 from surto.model.model import Model
-from surto.model.terms import Factors, Product, Term, equation_terms, total
+from surto.model.terms import Term, equation_terms, total
 
 # Eigenvalues closer to the axis than this share of the largest rate count as on it.
 NEUTRAL = 1e-11
@@ -33,27 +32,37 @@ class Field:
     ) -> None:
         self.shape = (len(exprs), len(names))
         require(_MATRICES_HELD * len(exprs) * len(names), "this analysis", "use fewer states")
-        held = {name: value for name, value in fixed.items() if name not in set(names)}
         column = {name: index for index, name in enumerate(names)}
+        used = [name for name in names_in(*exprs) if name not in column]
+        self._held = {name: fixed[name] for name in used}
         entries = {
             (row, column[name]): entry
             for row, gradient in enumerate(gradients(exprs, names))
             for name, entry in gradient.items()
         }
-        self._held = list(held.values())
         self._positions = tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
-        self._values = Evaluator(exprs, [*names, *held])
-        self._entries = Evaluator(list(entries.values()), [*names, *held])
+        self._values = Evaluator(exprs, [*names, *used])
+        self._entries = Evaluator(list(entries.values()), [*names, *used])
 
-    def __call__(self, x: Array) -> Array:
-        return self._values([*x, *self._held])
+    def _inputs(self, x: Array, values: Mapping[str, Any] | None) -> list[Any]:
+        held = [(values or {}).get(name, value) for name, value in self._held.items()]
+        return [*x, *held]
 
-    def jacobian(self, x: Array) -> Array:
+    def __call__(self, x: Array, values: Mapping[str, Any] | None = None) -> Array:
+        """The expressions at x. `values` replace those that were fixed, and may be arrays."""
+        return _for_each_point(self._values(self._inputs(x, values)), x)
+
+    def jacobian(self, x: Array, values: Mapping[str, Any] | None = None) -> Array:
         """Shape (exprs, names), with the points, if there are several, in front."""
-        entries = self._entries([*x, *self._held])
+        entries = _for_each_point(self._entries(self._inputs(x, values)), x)
         matrix = np.zeros((*self.shape, *entries.shape[1:]))
         matrix[self._positions] = entries
         return np.moveaxis(matrix, (0, 1), (-2, -1))
+
+
+def _for_each_point(rows: Array, x: Array) -> Array:
+    """Points without coordinates are still points."""
+    return np.repeat(rows[:, None], x.shape[1], axis=1) if rows.ndim < x.ndim else rows
 
 
 def fixed_values(model: Model) -> dict[str, float]:
@@ -69,6 +78,10 @@ def exact_values(model: Model) -> dict[str, Fraction]:
 
 def face_terms(model: Model, support: Sequence[str]) -> dict[str, list[Term]]:
     """The terms of every equation that do not vanish when only these states are positive."""
+    return model._memo(("face", frozenset(support)), lambda: _face_terms(model, support))
+
+
+def _face_terms(model: Model, support: Sequence[str]) -> dict[str, list[Term]]:
     present = set(support)
     absent = dict.fromkeys(set(model.states) - present, ZERO)
 
@@ -91,37 +104,7 @@ def face_terms(model: Model, support: Sequence[str]) -> dict[str, list[Term]]:
 def on_face(model: Model, support: Sequence[str], terms: Sequence[Sequence[Term]]) -> list[Expr]:
     """Sums of terms, with the states outside the support set to zero."""
     absent = dict.fromkeys(set(model.states) - set(support), ZERO)
-    return substitute([total(own) for own in terms], absent)
-
-
-def conserved(model: Model, support: Sequence[str]) -> Array:
-    """Rows w, one for each total w·x that stays constant while only these states are positive."""
-
-    def find() -> Array:
-        from sympy import QQ
-        from sympy.polys.matrices import DomainMatrix
-
-        terms = face_terms(model, support)
-        places = [(column, term) for column, state in enumerate(support) for term in terms[state]]
-        sizes = [Product(t.coefficient, dict(t.constants)).expr for _, t in places]
-        rows: dict[Factors, dict[int, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
-        for (column, term), size in zip(
-            places, evaluate_exactly(sizes, exact_values(model)), strict=True
-        ):
-            rows[term.shape][column] += size
-        entries = [
-            {j: QQ(v.numerator, v.denominator) for j, v in r.items() if v} for r in rows.values()
-        ]
-        sparse = dict(enumerate(row for row in entries if row))
-        if not sparse:
-            return np.eye(len(support))
-        basis = DomainMatrix(sparse, (len(sparse), len(support)), QQ).nullspace().rref()[0]
-        laws = np.zeros(basis.shape)
-        for (row, column), weight in basis.to_dok().items():
-            laws[row, column] = float(weight)
-        return laws
-
-    return model._memo(("conserved", tuple(support)), find)
+    return tidied(substitute([total(own) for own in terms], absent))
 
 
 def free_eigenvalues(jacobian: Array, laws: Array) -> np.ndarray:

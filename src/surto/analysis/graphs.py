@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from graphlib import TopologicalSorter
 from typing import TypeVar
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 N = TypeVar("N", bound=Hashable)
 
@@ -26,21 +23,33 @@ def reachable(graph: Mapping[N, Iterable[N]], starts: Iterable[N]) -> set[N]:
 
 def components(graph: Mapping[N, Iterable[N]]) -> list[list[N]]:
     """The strongly connected components, each before those that it leads to."""
-    index = {node: position for position, node in enumerate(graph)}
-    if not index:
-        return []
-    edges = sorted((index[a], index[b]) for a in graph for b in graph[a] if b in index)
-    tails, heads = np.array(edges, dtype=np.int32).reshape(-1, 2).T
-    matrix = coo_array((np.ones(len(edges)), (tails, heads)), shape=(len(index), len(index)))
-    labels = connected_components(matrix, connection="strong")[1].tolist()
-    members: dict[int, list[N]] = {}
-    for node, label in zip(graph, labels, strict=True):
-        members.setdefault(label, []).append(node)
-    order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(members, ()))
-    for tail, head in edges:
-        if labels[tail] != labels[head]:
-            order.add(labels[head], labels[tail])
-    return [members[label] for label in order.static_order()]
+    # Kosaraju's two passes. SciPy has this, but importing it would double the start-up time.
+    rank = {node: position for position, node in enumerate(graph)}
+    onward = {a: sorted((b for b in graph[a] if b in rank), key=rank.__getitem__) for a in graph}
+    backward: dict[N, list[N]] = {node: [] for node in graph}
+    finished: list[N] = []
+    seen: set[N] = set()
+    for root in reversed(list(graph)):
+        path = [] if root in seen else [(root, iter(onward[root]))]
+        seen.add(root)
+        while path:
+            node, successors = path[-1]
+            for other in successors:
+                backward[other].append(node)
+                if other not in seen:
+                    seen.add(other)
+                    path.append((other, iter(onward[other])))
+                    break
+            else:
+                finished.append(path.pop()[0])
+    found = []
+    for root in reversed(finished):
+        if root in backward:
+            members = {node for node in reachable(backward, [root]) if node in backward}
+            found.append(sorted(members, key=rank.__getitem__))
+            for node in members:
+                del backward[node]
+    return found
 
 
 def of_matrix(matrix: np.ndarray) -> dict[int, list[int]]:

@@ -21,6 +21,7 @@ from surto.analysis.split import Split, split
 from surto.diagnostics import Code, Text, error, listing
 from surto.model.calculus import gradients
 from surto.model.evaluate import Array, evaluate_exactly
+from surto.model.expr import Expr
 from surto.model.model import Model
 
 # A coefficient this far below zero, with the spectral radius scaled to 1, is negative beyond doubt.
@@ -90,6 +91,18 @@ class Generations:
             return None
         return float(max(sum(coefficients) for coefficients in found))
 
+    def type_number(self, states: Sequence[str]) -> float | None:
+        """Cases of these types that one of them causes, directly or through other types only.
+
+        None if the others keep the infection going by themselves (Roberts & Heesterbeek 2003).
+        """
+        chosen = np.array([self.split.infected[row] in states for row in self.domain])
+        others = self.matrix * ~chosen[:, None]
+        if not chosen.any() or _radius(others) >= 1:
+            return None
+        returning = self.matrix @ np.linalg.inv(np.eye(len(others)) - others)
+        return _radius(returning[np.ix_(chosen, chosen)])
+
     @property
     def growth_rate(self) -> float:
         """The exponential rate of a small outbreak."""
@@ -121,28 +134,30 @@ def exact_coefficients(
     blocks: Sequence[Sequence[int]],
 ) -> list[list[Fraction]]:
     """a₁ … aₙ of each block in rational arithmetic, where a matrix of rank one has a₂ = 0."""
-    from sympy import QQ
-    from sympy.polys.matrices import DomainMatrix
-
     names = [parts.infected[index] for index in active]
 
-    def jacobian(exprs: Sequence[Any]) -> Any:
+    def jacobian(exprs: Sequence[Expr]) -> Any:
         rows = gradients([exprs[index] for index in active], names)
         numbers = iter(evaluate_exactly([e for row in rows for e in row.values()], values))
         entries = [{name: next(numbers) for name in row} for row in rows]
-        dense = [
-            [QQ(*row.get(name, Fraction(0)).as_integer_ratio()) for name in names]
-            for row in entries
-        ]
-        return DomainMatrix(dense, (len(names), len(names)), QQ).to_sparse()
+        return _rational([[row.get(name, Fraction(0)) for name in names] for row in entries])
 
     large = jacobian(parts.new_infections) * jacobian(parts.transitions).inv()
-    found = []
-    for block in blocks:
-        rows = [list(active).index(domain[position]) for position in block]
-        polynomial = large.extract(rows, rows).charpoly()
-        found.append([-Fraction(int(c.numerator), int(c.denominator)) for c in polynomial[1:]])
-    return found
+    places = [[list(active).index(domain[position]) for position in block] for block in blocks]
+    return [exact_polynomial(large.extract(rows, rows).to_list()) for rows in places]
+
+
+def _rational(rows: Sequence[Sequence[Any]]) -> Any:
+    from sympy import QQ
+    from sympy.polys.matrices import DomainMatrix
+
+    entries = [[QQ(value.numerator, value.denominator) for value in row] for row in rows]
+    return DomainMatrix(entries, (len(rows), len(rows)), QQ).to_sparse()
+
+
+def exact_polynomial(rows: Sequence[Sequence[Any]]) -> list[Fraction]:
+    """a₁ … aₙ of a rational matrix, whose characteristic polynomial is λⁿ − a₁λⁿ⁻¹ − … − aₙ."""
+    return [-Fraction(int(c.numerator), int(c.denominator)) for c in _rational(rows).charpoly()[1:]]
 
 
 def linearised(model: Model, parts: Split, state: dict[str, float]) -> Generations:
@@ -153,9 +168,14 @@ def linearised(model: Model, parts: Split, state: dict[str, float]) -> Generatio
     return Generations(model, parts, state, F, V)
 
 
-def generations(model: Model, infected: Sequence[str], state: dict[str, float]) -> Generations:
-    """F and V at a state free of these infected, if the method's conditions hold there."""
-    for with_production in (False, True):
+def generations(
+    model: Model, infected: Sequence[str], state: dict[str, float], births: bool = False
+) -> Generations:
+    """F and V at a state free of these infected, if the method's conditions hold there.
+
+    With `births`, the states are a population, and its offspring take the place of infections.
+    """
+    for with_production in (births, True):
         parts = split(model, infected, with_production)
         found = linearised(model, parts, state)
         undefined = ~np.isfinite(found.F + found.V).all(axis=1)

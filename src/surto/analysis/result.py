@@ -2,32 +2,108 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from surto.analysis.direction import Direction
+from surto.analysis.equilibria import Equilibrium
+from surto.analysis.levers import Lever
+from surto.analysis.notation import Formula
 from surto.diagnostics import Diagnostic
 from surto.display import Displayed
 from surto.model.model import Model
 
 
 @dataclass(frozen=True)
-class R0:
-    """The two reproduction numbers. They cross 1 together."""
+class Route:
+    """One way round the transmission cycle. The values of the routes add up to the whole."""
 
+    name: str
+    value: float
+    share: float
+    formula: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A square matrix over some states: its numbers and, if they were derived, its formulas."""
+
+    states: tuple[str, ...]
+    values: list[list[float]]
+    formulas: list[list[Formula]] | None = None
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Two reproduction numbers of some states. They cross 1 together."""
+
+    states: tuple[str, ...]
     spectral_radius: float
     # None where it is no threshold.
     per_cycle: float | None
-    infected: tuple[str, ...]
+    spectral_radius_formula: Formula | None = None
+    per_cycle_formula: Formula | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Invasion(Threshold):
+    """The threshold for a strain to enter an equilibrium of others."""
+
+    resident: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class R0(Threshold):
+    """The threshold at the disease-free state, and all that it rests on. `states` are the
+    infected."""
+
+    routes: tuple[Route, ...]
+    # The number that the routes add up to: "per_cycle" or "spectral_radius".
+    routes_of: str
     disease_free: dict[str, float]
+    new_infections: dict[str, Formula]
+    transitions: dict[str, Formula]
+    F: Matrix
+    V: Matrix
+    next_generation: Matrix
+    growth_rate: float
+    type_numbers: dict[str, float | None]
+    parameters: dict[str, Lever]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayed):
-    """A model's mathematics. If `r0` is None, the diagnostics say why."""
+    """A model's mathematics. Where something is missing, the diagnostics say why."""
 
     model: Model
     r0: R0 | None
+    equilibria: tuple[Equilibrium, ...]
+    # True if it is proved that there are no other equilibria, False if they were found by search.
+    complete: bool
+    direction: Direction | None
+    # The parameter that was moved to bring R0 to 1, for `direction`.
+    direction_parameter: str | None
+    # The threshold for the infected fraction, if the population grows or shrinks.
+    fractions: Threshold | None
+    # Q0 of each population that can die out.
+    offspring: tuple[Threshold, ...]
+    invasion: tuple[Invasion, ...]
+    # Where the run from the initial values ends, if the epidemic burns out.
+    final_state: dict[str, float] | None
+    quantities: dict[str, float] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
 
+    def _columns(self) -> dict[str, Any]:
+        head = {
+            name: [getattr(e, name) for e in self.equilibria]
+            for name in ("kind", "scale", "stable")
+        }
+        states = {
+            s: [e.state.get(s, float("nan")) for e in self.equilibria] for s in self.model.states
+        }
+        return {
+            (f"#{name}" if name in states else name): column for name, column in head.items()
+        } | states
+
     def _fields(self) -> dict[str, Any]:
-        return {"r0": self.r0}
+        return {name: value for name, value in vars(self).items() if name != "model"}

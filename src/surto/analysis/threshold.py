@@ -26,7 +26,11 @@ def changes_with_time(model: Model) -> bool:
 
 def basic_generations(model: Model) -> Generations:
     """F and V at the disease-free state. Raises `no-r0`, with the reason, if there are none."""
-    return model._memo("generations", lambda: _basic_generations(model))
+    try:
+        return model._memo("generations", lambda: _basic_generations(model))
+    except (ZeroDivisionError, OverflowError, np.linalg.LinAlgError):
+        message = Text("the equations have no finite value at the disease-free state")
+        raise error(Code.NO_R0, message, Text("look for a division by zero")) from None
 
 
 def _basic_generations(model: Model) -> Generations:

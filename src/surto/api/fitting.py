@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from surto.api.binding import Columns, DataLike, bind
-from surto.api.models import ModelLike, Values, prepared
+from surto.api.models import ModelLike, Ranges, Values, prepared, range_of
 from surto.diagnostics import Code, announce, error
 from surto.engine.inputs import with_inputs
 from surto.inference.dataset import place
@@ -23,8 +22,6 @@ from surto.model.expr import names_in, number
 from surto.model.model import Model, normal_name
 from surto.tables.reader import ReadOptions
 
-Ranges = Mapping[str, tuple[float, float] | str]
-
 
 def fit(
     model: ModelLike,
@@ -32,6 +29,7 @@ def fit(
     *,
     column: Columns = None,
     params: Values | None = None,
+    scenario: str | None = None,
     free: Ranges | None = None,
     noise: str | None = None,
     start: dt.date | str | None = None,
@@ -47,7 +45,7 @@ def fit(
     """
     if starts < 1 or seed < 0:
         raise error(Code.OPTION, "starts must be at least 1, and seed at least 0")
-    model, series = bind(prepared(model, params), data, column, ReadOptions(**reading))
+    model, series = bind(prepared(model, params, scenario), data, column, ReadOptions(**reading))
     model = with_dispersions(_with_noise(_with_ranges(model, params or {}, free or {}), noise))
     if not model.ranges:
         fix = "give a parameter a range, as in `param beta = 0.3 in 0.1..1`, or use --free"
@@ -76,13 +74,7 @@ def _with_ranges(model: Model, fixed: Values, free: Ranges) -> Model:
     model, names = with_inputs(model, free)
     changes = []
     for name, (label, ends) in zip(names, free.items(), strict=True):
-        is_pair = isinstance(ends, Iterable) and not isinstance(ends, str)
-        text = "..".join(map(str, ends)) if is_pair else str(ends)
-        low, high = fragments.limits(text, f"--free {label}")
-        if low >= high:
-            raise error(
-                Code.OPTION, f"the range of {label}, {text}, is empty", "put the smaller end first"
-            )
+        low, high = range_of(ends, f"--free {label}")
         parameter = model._named[name]
         assert isinstance(parameter, d.Parameter)
         changes.append(replace(parameter, bounds=(number(low), number(high))))

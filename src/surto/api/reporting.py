@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from surto import files
-from surto.api.analyzing import analyze
+from surto.api.analyzing import analyze, check
 from surto.api.binding import DataLike, listed
 from surto.api.fitting import fit
 from surto.api.models import ModelLike, Values, prepared
@@ -28,6 +28,7 @@ def report(
     output: files.PathLike | None = None,
     lang: str = "en",
     params: Values | None = None,
+    scenario: str | None = None,
     until: float | None = None,
     **fitting: Any,
 ) -> Report:
@@ -36,19 +37,31 @@ def report(
     The page is written to `output` if that is given. Other keywords are those of `fit`.
     """
     with speaking(lang):
-        given = prepared(model, params)
+        given = prepared(model, params, scenario)
         fitted = None
         if (
             data is not None
             or fitting
             or (given._all(d.Data) and set(given.ranges) - set(params or ()))
         ):
-            fitted = fit(model, data, params=params, **fitting)
+            fitted = fit(prepared(model, None, scenario), data, params=params, **fitting)
         current = fitted.model if fitted else given
-        options = {"set": params, "until": until, **fitting, "lang": None if lang == "en" else lang}
+        options = {
+            "scenario": scenario,
+            "set": params,
+            "until": until,
+            **fitting,
+            "lang": None if lang == "en" else lang,
+        }
         command = shlex.join(["surto", "report", given.name, *_arguments(data, options)])
         result = Report(
-            given, analyze(current), _course(current, fitted, until), fitted, command, lang
+            given,
+            analyze(current),
+            check(prepared(model, params), scenario=scenario),
+            _course(current, fitted, until),
+            fitted,
+            command,
+            lang,
         )
     if output is not None:
         files.refuse_overwriting(output, [given.name, *listed(data)])
@@ -59,10 +72,10 @@ def report(
 def _course(model: Model, fitted: Fit | None, until: float | None) -> Simulation:
     """A run over the span of the data, on their calendar."""
     if fitted:
-        until = until or float(fitted._dataset.times[-1]) or None
+        until = (float(fitted._dataset.times[-1]) or None) if until is None else until
         if clock := fitted._dataset.clock:
             model = model._with([d.Setting("start", clock.origin.isoformat())])
-    return simulate(model, until or default_span(model)[0])
+    return simulate(model, default_span(model)[0] if until is None else until)
 
 
 def _arguments(data: DataLike, options: Mapping[str, Any]) -> Iterator[str]:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from surto.api.models import ModelLike, evaluated, load
+from surto.analysis.scarcity import below_one
+from surto.api.models import ModelLike, evaluated, load, prepared
 from surto.diagnostics import announce
 from surto.engine.simulation import Simulation, grid, run_ode
 from surto.engine.solve import DEFAULT_RTOL
@@ -31,6 +32,7 @@ def simulate(
     step: float | None = None,
     *,
     params: Mapping[str, ArrayLike] | None = None,
+    scenario: str | None = None,
     rtol: float = DEFAULT_RTOL,
     workers: int | None = None,
 ) -> Simulation:
@@ -39,12 +41,16 @@ def simulate(
     `params` sets parameters, or initial values of states, by name. Arrays among them give one run
     for each element, shared among `workers` threads (by default one for each core).
     """
-    model = load(model)
+    model = prepared(model, None, scenario) if scenario else load(model)
     if until is None:
         until, usual_step = default_span(model)
         step = usual_step if step is None else step
     result = run_ode(
-        model, grid(until, step, len(model.observations), rtol), evaluated(params), workers
+        model,
+        grid(until, step, len(model.observations), rtol),
+        evaluated(params),
+        workers,
+        below_one,
     )
-    announce(result.diagnostics)
+    announce(result._remarks)
     return result

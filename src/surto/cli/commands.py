@@ -40,6 +40,7 @@ def report(
     data: o.DataFiles = None,
     output: o.Output = None,
     settings: o.Settings = None,
+    scenario: o.Scenario = None,
     until: o.Until = None,
     lang: o.Lang = "en",
     as_json: o.Json = False,
@@ -50,16 +51,136 @@ def report(
     check_targets(output, None, [model, *(data or ())], (".html", ".htm"))
     params = o.pairs(settings)
     result = surto.report(
-        model, data or None, output=output, lang=lang, params=params, until=until, **fitting
+        model,
+        data or None,
+        output=output,
+        lang=lang,
+        params=params,
+        scenario=scenario,
+        until=until,
+        **fitting,
     )
     show(result, as_json)
     wrote(output)
 
 
 @app.command()
-def analyze(model: o.ModelName, settings: o.Settings = None, as_json: o.Json = False) -> None:
+def check(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    as_json: o.Json = False,
+) -> int:
+    """Look for faults in a model, and recompute its claims."""
+    result = surto.check(model, params=o.pairs(settings), scenario=scenario)
+    show(result, as_json)
+    return 0 if result.passed else 1
+
+
+@app.command()
+def analyze(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    quantity: o.Quantities = None,
+    param: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The parameter to move for the bifurcation at R0 = 1."),
+    ] = None,
+    budget: Annotated[
+        float, Option(metavar="SECONDS", help="The time allowed for formulas.")
+    ] = 10.0,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+) -> None:
     """Find R0, the equilibria and their stability."""
-    show(surto.analyze(model, params=o.pairs(settings)), as_json)
+    check_targets(output, plot, [model])
+    result = surto.analyze(
+        model,
+        params=o.pairs(settings),
+        scenario=scenario,
+        quantities=quantity or (),
+        param=param,
+        budget=budget,
+    )
+    show(result, as_json, output, plot, lang)
+
+
+@app.command()
+def bifurcate(
+    model: o.ModelName,
+    param: Annotated[str, Option(metavar="NAME", help="The parameter to move.")],
+    low: Annotated[str, Option("--from", metavar="A", help="Where it starts.")],
+    high: Annotated[str, Option("--to", metavar="B", help="Where it ends.")],
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    state: Annotated[str | None, Option(metavar="NAME", help="The state to draw.")] = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+) -> None:
+    """Follow the equilibria as a parameter moves."""
+    check_targets(output, plot, [model])
+    result = surto.bifurcate(model, param, low, high, params=o.pairs(settings), scenario=scenario)
+    show(result, as_json, output, plot, lang, state=state)
+
+
+@app.command()
+def threshold(
+    model: o.ModelName,
+    vary: o.Vary = None,
+    points: Annotated[int, Option(metavar="N", help="Grid points on each axis.")] = 61,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+) -> None:
+    """Map R0 over two parameters."""
+    check_targets(output, plot, [model])
+    result = surto.threshold(
+        model, o.pairs(vary, "--vary"), points=points, params=o.pairs(settings), scenario=scenario
+    )
+    show(result, as_json, output, plot, lang)
+
+
+@app.command()
+def convert(
+    model: o.ModelName,
+    output: o.Output = None,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    fractions: Annotated[
+        bool, Option("--fractions", help="Make each state a share of the population.")
+    ] = False,
+    dimensionless: Annotated[
+        bool, Option("--dimensionless", help="Replace parameters with dimensionless groups.")
+    ] = False,
+    time_scale: Annotated[
+        str | None, Option(metavar="EXPR", help="The unit of time for that, such as 1/gamma.")
+    ] = None,
+    size_scale: Annotated[
+        list[str] | None,
+        Option(metavar="EXPR", help="A unit of size for that, such as N. Repeatable."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a model in another format or form."""
+    check_targets(output, None, [model], (".surto", ".tex"))
+    result = surto.convert(
+        model, output, params=o.pairs(settings), scenario=scenario, fractions=fractions,
+        dimensionless=dimensionless, time_scale=time_scale, size_scale=size_scale or (),
+    )  # fmt: skip
+    if output:
+        wrote(output)
+    if as_json:
+        print_json({"path": output, "text": result.to_text()})
+    elif not output:
+        print(result.to_text(), end="")
 
 
 @app.command()
@@ -68,6 +189,7 @@ def simulate(
     until: o.Until = None,
     step: o.Step = None,
     settings: o.Settings = None,
+    scenario: o.Scenario = None,
     rtol: Annotated[
         float, Option(metavar="TOL", help="The relative error allowed in each step.")
     ] = 1e-8,
@@ -80,7 +202,7 @@ def simulate(
     """Run a model, and give its states and observations as CSV."""
     check_targets(output, plot, [model])
     result = surto.simulate(
-        model, until, step, params=o.pairs(settings), rtol=rtol, workers=workers
+        model, until, step, params=o.pairs(settings), scenario=scenario, rtol=rtol, workers=workers
     )
     show(result, as_json, output, plot, lang, as_csv=True)
 
@@ -91,6 +213,7 @@ def fit(
     model: o.ModelName,
     data: o.DataFiles = None,
     settings: o.Settings = None,
+    scenario: o.Scenario = None,
     output: o.Output = None,
     plot: o.Plot = None,
     lang: o.Lang = "en",
@@ -99,7 +222,7 @@ def fit(
 ) -> int:
     """Fit the parameters that have ranges to data."""
     check_targets(output, plot, [model, *(data or ())])
-    result = surto.fit(model, data or None, params=o.pairs(settings), **fitting)
+    result = surto.fit(model, data or None, params=o.pairs(settings), scenario=scenario, **fitting)
     show(result, as_json, output, plot, lang)
     return 0 if result.converged else 1
 

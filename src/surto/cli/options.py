@@ -33,6 +33,17 @@ Settings = Annotated[
         "Set a parameter or an initial value; a fit holds it fixed. Repeatable.",
     ),
 ]
+Scenario = Annotated[
+    str | None, _text("--scenario", "NAME[,NAME]", "Apply scenarios of the model file.")
+]
+Quantities = Annotated[
+    list[str] | None,
+    _text("--quantity", "EXPR", "A number to work out, such as 'peak(I, 365)'. Repeatable."),
+]
+Vary = Annotated[
+    list[str] | None,
+    _text("--vary", "NAME=LO..HI", "A parameter to vary, and its range. Repeatable."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Output = Annotated[
     str | None, Option("--output", "-o", metavar="FILE", help="Write the result to this file.")

@@ -51,6 +51,7 @@ def show(
     plot: str | None = None,
     lang: str = "en",
     as_csv: bool = False,
+    **drawing: object,
 ) -> None:
     """Print a result, write its table to `output` and its figure to `plot`.
 
@@ -61,7 +62,7 @@ def show(
     if plot:
         from surto.present.views import save_figure
 
-        save_figure(result, plot, lang)
+        save_figure(result, plot, lang, **drawing)
     if output:
         from surto.tables.csv_out import write_csv
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,14 @@ class Simulation(Displayed):
     _values: Array
     _reports: Array
     _single: bool
-    diagnostics: tuple[Diagnostic, ...] = ()
+    # What the solver had to say, and what is worth looking for only if somebody asks.
+    _remarks: tuple[Diagnostic, ...] = ()
+    _review: Callable[[Simulation], Iterable[Diagnostic]] | None = None
+
+    @cached_property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Warnings and notes."""
+        return (*self._remarks, *(self._review(self) if self._review else ()))
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.names:
@@ -99,7 +106,11 @@ def default_step(until: float) -> float:
 
 
 def run_ode(
-    model: Model, schedule: Schedule, params: Mapping[str, object], workers: int | None
+    model: Model,
+    schedule: Schedule,
+    params: Mapping[str, object],
+    workers: int | None,
+    review: Callable[[Simulation], Iterable[Diagnostic]] | None = None,
 ) -> Simulation:
     """Solve the model once, or once for each element of the arrays in `params`."""
     model, inputs, single = input_rows(model, params)
@@ -117,4 +128,4 @@ def run_ode(
         message = f"{failed} of {len(inputs)} runs failed, and hold NaN. In run {first}, "
         found.append(warning(why.code, message + why.message, why.fix, why.location))
     values.flags.writeable = False
-    return Simulation(model, schedule.times, names, values, reports, single, tuple(found))
+    return Simulation(model, schedule.times, names, values, reports, single, tuple(found), review)

@@ -7,7 +7,16 @@ from fractions import Fraction
 
 from surto.diagnostics import Code, suggest
 from surto.language.tokens import RESERVED, SUPERSCRIPTS, Statement, Token
-from surto.model.expr import COMPARISONS, FUNCTIONS, INTEGRALS, Expr, node, number, symbol
+from surto.model.expr import (
+    COMPARISONS,
+    FUNCTIONS,
+    INTEGRALS,
+    QUANTITIES,
+    Expr,
+    node,
+    number,
+    symbol,
+)
 
 MAX_NESTING = 200
 # No float needs more digits than this, and exact arithmetic on more is slow.
@@ -86,14 +95,17 @@ def _atom(s: Statement, depth: int) -> Expr:
     if token.kind != "name" or token.text in RESERVED - {"t", "if"}:
         raise s.unexpected("a number, a name or a bracket")
     s.next()
+    if s.peek().kind == "(" and s.quantities and token.text in QUANTITIES:
+        return _quantity(s, token, depth)
     if s.peek().kind == "(" and (token.text in _ARITY or token.text in _OTHER_NAMES):
         return _call(s, token, _OTHER_NAMES.get(token.text, token.text), depth)
     if token.text == "if":
         raise s.unexpected("`(`", "write if(condition, value, otherwise)")
     if s.peek().kind == "(" and not skip_of_time(s):
+        known = [*_ARITY, *(QUANTITIES if s.quantities else ())]
         raise s.error(
             token,
-            f"{token.text} is not a function{suggest(token.text, _ARITY)}",
+            f"{token.text} is not a function{suggest(token.text, known)}",
             f"to multiply, write {token.text}*(…)",
             Code.UNDEFINED_NAME,
         )
@@ -110,15 +122,25 @@ def skip_of_time(s: Statement) -> bool:
     return found
 
 
+def _quantity(s: Statement, token: Token, depth: int) -> Expr:
+    if token.text != "route":
+        return _call(s, token, token.text, depth)
+    opening, name = s.next(), s.name("the name of a route")
+    close(s, opening)
+    return node("route", value=name.text)
+
+
 def _call(s: Statement, token: Token, function: str, depth: int) -> Expr:
     opening = s.next()
-    args = [expression(s, _deeper(s, depth))]
+    args = [] if s.peek().kind == ")" else [expression(s, _deeper(s, depth))]
     while s.accept(","):
         args.append(expression(s, depth + 1))
     close(s, opening)
-    least, most = _ARITY[function]
+    least, most = _ARITY.get(function) or QUANTITIES[function]
     if not least <= len(args) <= most:
-        wanted = f"{least} or more" if math.isinf(most) else f"{least}"
+        wanted = (
+            f"{least} or more" if math.isinf(most) else " or ".join(map(str, sorted({least, most})))
+        )
         noun = "argument" if most == 1 else "arguments"
         raise s.error(token, f"{token.text} takes {wanted} {noun}, not {len(args)}")
     return node(function, *args)
@@ -134,6 +156,8 @@ def close(s: Statement, opening: Token) -> None:
 
 def missing_operator(s: Statement) -> str:
     """The fix for two values side by side, or for `=` in a condition."""
+    if s.tokens[s.position - 1].kind == "string":
+        return 'inside text, write a quotation mark as \\"'
     if s.peek().kind in ("name", "number", "("):
         return "write * between factors, as in beta*S*I"
     return "to compare, write ==" if s.peek().kind == "=" else ""

@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from surto.diagnostics import Code, Diagnostic, listing, suggest
 from surto.language.tokens import Statement
 from surto.model import declarations as d
-from surto.model.expr import INTEGRALS, Expr, depending_on, names_in, symbol, walk
+from surto.model.expr import (
+    INTEGRALS,
+    PI,
+    QUANTITIES,
+    Expr,
+    depending_on,
+    names_in,
+    node,
+    symbol,
+    walk,
+)
 from surto.model.model import Model
 
-PI_SPELLINGS = frozenset({"pi", "π"})
+BUILT_IN = {"pi": PI, "π": PI} | {q: node(q) for q, (_, most) in QUANTITIES.items() if most == 0}
 _KINDS = {d.Parameter: "a parameter", d.State: "a state", d.Let: "a let", d.Flow: "a flow"}
+
+
+def declared(items: Iterable[d.Declaration]) -> dict[str, d.Declaration]:
+    """Everything that an expression can name, in the model itself or in some scenario."""
+    plain = [item.change if isinstance(item, d.Scenario) else item for item in items]
+    return dict(Model(tuple(plain))._named)
 
 
 def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterator[Diagnostic]:
     """Names that are used but not declared, and other things in the place of states."""
-    known = model._named
+    anywhere = declared(model._declarations)
     reported = set(doubtful)
     for s in read:
+        known: Mapping[str, d.Declaration] = (
+            anywhere if s.tokens[0].text in ("scenario", "claim") else model._named
+        )
         for token in s.states:
             name = token.text
             if name in known and not isinstance(known[name], d.State):
@@ -32,11 +51,16 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
                 yield Diagnostic(Code.UNDEFINED_NAME, message, fix, s.locate(token))
         for token in s.uses:
             name = token.text
-            if not (name in known or name in reported or name == "t" or name in PI_SPELLINGS):
+            built_in = (
+                name == "t" or BUILT_IN.get(name) is PI or (s.quantities and name in BUILT_IN)
+            )
+            if not (name in known or name in reported or built_in):
                 reported.add(name)
                 message = f"{name} is not defined{suggest(name, [*known, *doubtful])}"
                 fix = f"correct the name, or declare it: `param {name} = …`"
-                if name in model.observations:
+                if s.quantities and name in ("R0", "r0"):
+                    fix = "say which reproduction number: spectral_radius or per_cycle"
+                elif name in model.observations:
                     fix = f"{name} is an observation; give the expression a name with `let`"
                 yield Diagnostic(Code.UNDEFINED_NAME, message, fix, s.locate(token))
         for token in s.of_time:
@@ -44,6 +68,33 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
                 message = f"{token.text} is a constant, and not a function of time"
                 fix = f"write {token.text}, or {token.text}*t to multiply"
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, s.locate(token))
+
+
+def undefined_in_scenario(model: Model) -> Iterator[Diagnostic]:
+    """Names that a model under a scenario uses, but only another scenario declares."""
+    for item in model._without(d.Scenario, d.Claim)._declarations:
+        states = (
+            item.changes
+            if isinstance(item, d.Flow)
+            else [item.name]
+            if isinstance(item, d.Equation)
+            else []
+        )
+        for name in (*names_in(*item.expressions), *states):
+            if name != "t" and name not in model._named:
+                message = f"{name} is declared only in another scenario"
+                yield Diagnostic(
+                    Code.UNDEFINED_NAME, message, "declare it in this one too", item.at
+                )
+
+
+def unknown_in_claims(model: Model) -> Iterator[Diagnostic]:
+    """Scenarios that claims name, but that do not exist."""
+    for claim in model._all(d.Claim):
+        for name in claim.scenarios:
+            if name not in model.scenarios:
+                message = f"there is no scenario {name}{suggest(name, model.scenarios)}"
+                yield Diagnostic(Code.UNDEFINED_NAME, message, "", claim.at)
 
 
 def duplicates(model: Model) -> Iterator[Diagnostic]:
@@ -111,7 +162,7 @@ def _constants_of(item: d.Declaration) -> list[Expr]:
 
 
 def _misplaced_integrals(item: d.Declaration) -> Iterator[Diagnostic]:
-    roots = item.expressions
+    roots = [] if isinstance(item, d.Scenario) else item.expressions
     if isinstance(item, d.Observation):
         roots = [part.args[0] for part in walk(roots) if part.op in INTEGRALS]
     for part in walk(roots):

@@ -17,7 +17,7 @@ from surto.language.statements import statement
 from surto.language.tokens import Statement, statements
 from surto.language.writer import model_text
 from surto.model import declarations as d
-from surto.model.expr import PI, replace, symbol
+from surto.model.expr import replace, symbol
 from surto.model.model import Model
 
 T = TypeVar("T")
@@ -27,6 +27,9 @@ MAX_STATES = 20_000
 MAX_ERRORS = 20
 # The grammar takes up to ten Python frames for each level of nesting.
 _FRAMES_NEEDED = 1000 + 10 * MAX_NESTING
+
+# Each may take it that those before it found nothing.
+_DEEPER_CHECKS = (names.cycles, names.misuses, values.out_of_range)
 
 
 def parse_model(text: str, name: str = "<text>") -> Model:
@@ -48,13 +51,17 @@ def parse_model(text: str, name: str = "<text>") -> Model:
             doubtful.update(token.text for token in s.tokens[:2])
             if len(errors) > MAX_ERRORS or failure.code == Code.LIMIT:
                 _raise_any(errors)
-    model = Model(tuple(_with_pi(declared, read)), name)
+    model = Model(tuple(_with_built_ins(declared, read)), name)
     _raise_any(errors, names.undefined(model, read, doubtful), names.duplicates(model))
     if not model.states:
         fix = "declare each with its initial value, as in `state S = 999`"
         raise error(Code.SYNTAX, "the model has no states", fix, Location(name))
-    for check in (names.cycles, names.misuses, values.out_of_range):
+    for check in _DEEPER_CHECKS:
         _raise_any(check(model))
+    _raise_any(names.unknown_in_claims(model))
+    for scenario in model.scenarios:
+        for check in (names.undefined_in_scenario, names.duplicates, *_DEEPER_CHECKS):
+            _raise_any(check(model.under(scenario)))
     return model
 
 
@@ -81,12 +88,15 @@ def checked(model: Model) -> Model:
     return model
 
 
-def _with_pi(declared: list[d.Declaration], read: list[Statement]) -> list[d.Declaration]:
-    used = {token.text for s in read for token in s.uses} & names.PI_SPELLINGS
-    constants = {symbol(name): PI for name in used - Model(tuple(declared))._named.keys()}
-    if not constants:
+def _with_built_ins(declared: list[d.Declaration], read: list[Statement]) -> list[d.Declaration]:
+    """`pi`, and in claims `per_cycle` and the like, wherever the user has not taken the name."""
+    used = {token.text for s in read for token in s.uses} & names.BUILT_IN.keys()
+    meanings = {
+        symbol(name): names.BUILT_IN[name] for name in used - names.declared(declared).keys()
+    }
+    if not meanings:
         return declared
-    return [item.map(lambda expr: replace([expr], constants)[0]) for item in declared]
+    return [item.map(lambda expr: replace([expr], meanings)[0]) for item in declared]
 
 
 def _refuse_oversized(text: str, name: str) -> None:

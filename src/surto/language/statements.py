@@ -13,7 +13,7 @@ from surto.diagnostics import Code, SurtoError, listing, suggest
 from surto.language.expressions import close, exact, expression, missing_operator, skip_of_time
 from surto.language.tokens import Statement
 from surto.model import declarations as d
-from surto.model.expr import Expr, symbol
+from surto.model.expr import Expr, literal, node, symbol
 from surto.model.units import DAYS_IN, canonical_unit
 
 T = TypeVar("T")
@@ -24,21 +24,32 @@ _FLOW_FORM = "a flow is written `S -> I @ rate`, a birth `-> S @ rate` and a dea
 
 def statement(s: Statement) -> Declared:
     """Read a whole statement."""
-    first, second = s.peek(), s.peek(1)
-    subject = first
-    if first.text in _BY_KEYWORD and second.kind in ("name", "string", "number", "(", "end"):
-        s.next()
-        subject = second
-        found = _BY_KEYWORD[first.text](s)
-    elif any(token.kind in ("->", "@") for token in s.tokens):
-        found = [_flow(s)]
-    elif second.kind == "'" or (first.text.startswith("d") and second.kind in ("/", "(")):
-        found = [_equation(s)]
-    else:
-        raise _not_a_statement(s)
+    subject = s.peek(1) if _opens_with_keyword(s) else s.peek()
+    found = _declarations(s)
     if s.peek().kind != "end":
         raise s.unexpected("the end of the statement", missing_operator(s))
     return [replace(item, description=s.comment, at=s.locate(subject)) for item in found]
+
+
+def _opens_with_keyword(s: Statement) -> bool:
+    return s.peek().text in _BY_KEYWORD and s.peek(1).kind in (
+        "name",
+        "string",
+        "number",
+        "(",
+        "end",
+    )
+
+
+def _declarations(s: Statement) -> Declared:
+    first, second = s.peek(), s.peek(1)
+    if _opens_with_keyword(s):
+        return _BY_KEYWORD[s.next().text](s)
+    if any(token.kind in ("->", "@") for token in s.tokens):
+        return [_flow(s)]
+    if second.kind == "'" or (first.text.startswith("d") and second.kind in ("/", "(")):
+        return [_equation(s)]
+    raise _not_a_statement(s)
 
 
 def _not_a_statement(s: Statement) -> SurtoError:
@@ -251,6 +262,61 @@ def _figure(s: Statement) -> Fraction | None:
     return exact(s, s.next())
 
 
+def _route(s: Statement) -> Declared:
+    name = s.name().text
+    s.expect("=", "write `route sexual = beta_s`, naming parameters or flows")
+    s.uses += (markers := separated(s, Statement.name))
+    return [d.Route(name, tuple(symbol(token.text) for token in markers))]
+
+
+def _override(s: Statement) -> d.Declaration:
+    s.uses.append(token := s.name())
+    s.expect("=")
+    return d.Override(token.text, expression(s))
+
+
+def _scenario(s: Statement) -> Declared:
+    name = s.name().text
+    s.expect(":", "write `scenario masks: beta = 0.2`, or any statement after the colon")
+    if s.peek().text in ("scenario", "claim") and _opens_with_keyword(s):
+        raise s.error(s.peek(), f"a scenario cannot hold a {s.peek().text}")
+    changes = separated(s, _override) if s.peek(1).kind == "=" else _declarations(s)
+    return [d.Scenario(name, change) for change in changes]
+
+
+def _claim(s: Statement) -> Declared:
+    label = string(s)
+    scenarios = separated(s, lambda s: s.name("a scenario").text) if s.accept("under") else []
+    s.expect(":", 'write `claim "R0" under table1: per_cycle = 2.31`')
+    s.quantities = True
+    if s.peek().text == "equilibrium" and s.peek(1).kind == "(":
+        s.next()
+        opening = s.next()
+        rows = separated(s, _coordinate)
+        close(s, opening)
+        point = tuple((state, value) for state, value, _ in rows)
+        return [d.Claim(label, tuple(scenarios), None, point, tuple(row[2] for row in rows))]
+    condition, printed = expression(s), None
+    if s.accept("="):
+        stated, printed = _stated(s)
+        condition = node("==", condition, stated)
+    return [d.Claim(label, tuple(scenarios), condition, (), (printed,))]
+
+
+def _coordinate(s: Statement) -> tuple[str, Expr, str | None]:
+    state = s.state()
+    s.expect("=")
+    return state, *_stated(s)
+
+
+def _stated(s: Statement) -> tuple[Expr, str | None]:
+    """An expression, and its digits if it is a plain number."""
+    first = s.position
+    value = expression(s)
+    words = [token.text for token in s.tokens[first : s.position] if token.kind not in "()"]
+    return value, "".join(words).replace("−", "-") if literal(value) is not None else None
+
+
 _BY_KEYWORD: dict[str, Callable[[Statement], Declared]] = {
     "param": _parameter,
     "state": _state,
@@ -262,6 +328,9 @@ _BY_KEYWORD: dict[str, Callable[[Statement], Declared]] = {
     "time": lambda s: [d.Setting("time", _time_unit(s))],
     "start": lambda s: [d.Setting("start", date(s).isoformat())],
     "data": _data,
+    "route": _route,
+    "scenario": _scenario,
+    "claim": _claim,
     "infection": lambda s: _marks(s, new_infection=True),
     "transition": lambda s: _marks(s, new_infection=False),
     "disease_free": lambda s: separated(s, _disease_free),

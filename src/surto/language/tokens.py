@@ -68,6 +68,9 @@ class Statement:
     states: list[Token] = field(default_factory=list)
     of_time: list[Token] = field(default_factory=list)
 
+    # Whether quantities such as peak(I) may be named, as in a claim.
+    quantities: bool = False
+
     def peek(self, ahead: int = 0) -> Token:
         """A token that is still to be read; the end token once there are none."""
         index = self.position + ahead

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from surto.diagnostics import Code, Diagnostic
 from surto.model import declarations as d
 from surto.model.evaluate import evaluate
-from surto.model.expr import INTEGRALS, Expr, walk
+from surto.model.expr import INTEGRALS, QUANTITIES, Expr, walk
 from surto.model.model import Model
 from surto.model.printing import to_text
 
@@ -23,6 +23,9 @@ def out_of_range(model: Model) -> Iterator[Diagnostic]:
             fix = "look for a division by zero, an overflow, or the root or log of a negative"
             message = f"{name} comes to {value}"
             yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
+    for item in model._declarations:
+        if isinstance(item, d.Flow | d.Equation):
+            yield from _divisions_by_zero(model, item)
     for name, (low, high) in model.ranges.items():
         if not -math.inf < low < high < math.inf:
             message = f"the range of {name}, {low:.6g}..{high:.6g}, is empty"
@@ -30,11 +33,21 @@ def out_of_range(model: Model) -> Iterator[Diagnostic]:
             yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
 
 
+def _divisions_by_zero(model: Model, item: d.Flow | d.Equation) -> Iterator[Diagnostic]:
+    """A parameter that is 0 under a fraction bar, unless an `if` may be guarding against that."""
+    for part in walk([item.value], opaque=lambda part: part.op == "if"):
+        if part.op == "inv" and model._inputs.get(part.args[0].value) == 0:
+            message = f"{part.args[0].value} is 0, and this divides by it"
+            yield Diagnostic(Code.BAD_VALUE, message, "", item.at)
+
+
 def _bad_constants(model: Model) -> Iterator[Diagnostic]:
     constants: dict[Expr, d.Declaration] = {}
     for item in model._declarations:
         for part in walk(item.expressions):
-            if part.op not in ("name", *INTEGRALS) and all(a in constants for a in part.args):
+            if part.op not in ("name", *INTEGRALS, *QUANTITIES) and all(
+                a in constants for a in part.args
+            ):
                 constants.setdefault(part, item)
     values = dict(zip(constants, evaluate(list(constants), {}).tolist(), strict=True))
     for part, value in values.items():

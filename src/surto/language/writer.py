@@ -6,13 +6,16 @@ import textwrap
 from itertools import groupby
 
 from surto.model import declarations as d
-from surto.model.expr import Expr, number
+from surto.model.expr import PI, Expr, call, number, replace, symbol
 from surto.model.model import Model
 from surto.model.printing import to_text
 
 
 def model_text(model: Model) -> str:
     """The statements in their order, with a blank line between those of different kinds."""
+    if "pi" in model._named:  # The user has taken that name, which leaves the letter.
+        letter = {PI: symbol("π") if "π" not in model._named else call("acos", -1)}
+        model = Model(tuple(s.map(lambda e: replace([e], letter)[0]) for s in model._declarations))
     blocks = ("\n".join(map(_line, group)) for _, group in groupby(model._declarations, type))
     return "\n\n".join(blocks) + "\n"
 
@@ -47,6 +50,15 @@ def statement_text(item: d.Declaration) -> str:
             return f"{keyword} {to_text(value)}{f' in {state}' if state else ''}"
         case d.DiseaseFree(name, value):
             return f"disease_free {name} = {to_text(value)}"
+        case d.Route(name, markers):
+            return f"route {name} = {', '.join(map(to_text, markers))}"
+        case d.Override(name, value):
+            return f"{name} = {to_text(value)}"
+        case d.Scenario(name, change):
+            return f"scenario {name}: {statement_text(change)}"
+        case d.Claim(label, scenarios):
+            under = f" under {', '.join(scenarios)}" if scenarios else ""
+            return f"claim {_quoted(label)}{under}: {claim_text(item)}"
         case d.Observation(name, value, noise, dispersion):
             argument = f"({to_text(dispersion)})" if dispersion else ""
             return f"observe {name} = {to_text(value)}{f' ~ {noise}{argument}' if noise else ''}"
@@ -57,6 +69,16 @@ def statement_text(item: d.Declaration) -> str:
             body = textwrap.indent(textwrap.fill(figures, 92), "    ")
             return f"data {name} every {period} from {first} = (\n{body}\n)"
     raise TypeError(item)
+
+
+def claim_text(claim: d.Claim) -> str:
+    """What a claim says, with its numbers as they were printed."""
+    if claim.condition is None:
+        pairs = zip(claim.equilibrium, claim.printed, strict=True)
+        return f"equilibrium({', '.join(f'{s} = {text or to_text(v)}' for (s, v), text in pairs)})"
+    if claim.printed[0] is None:
+        return to_text(claim.condition)
+    return f"{to_text(claim.condition.args[0])} = {claim.printed[0]}"
 
 
 def arrow_text(flow: d.Flow) -> str:

@@ -31,7 +31,7 @@ class Declaration:
         return (self.namespace, name) if name and self.namespace else self
 
     def map(self, change: Callable[[Expr], Expr]) -> Self:
-        """A copy with `change` applied to every expression."""
+        """A copy with `change` applied to every expression. A unit's words are not the model's."""
 
         def visit(value: Any) -> Any:
             if isinstance(value, Expr):
@@ -40,7 +40,8 @@ class Declaration:
                 return value.map(change)
             return tuple(map(visit, value)) if isinstance(value, tuple) else value
 
-        return replace(self, **{f.name: visit(getattr(self, f.name)) for f in fields(self)})
+        names = [f.name for f in fields(self) if f.name != "unit"]
+        return replace(self, **{name: visit(getattr(self, name)) for name in names})
 
     @property
     def expressions(self) -> list[Expr]:
@@ -145,11 +146,6 @@ class Mark(Declaration):
     value: Expr
     state: str | None = None
 
-    @property
-    def key(self) -> Hashable:
-        """A later mark of the same terms replaces this one."""
-        return Mark(True, self.value, self.state)
-
 
 @dataclass(frozen=True)
 class DiseaseFree(Declaration):
@@ -188,3 +184,43 @@ class Data(Declaration):
     values: tuple[Fraction | None, ...]
     period: str
     first: dt.date
+
+
+@dataclass(frozen=True)
+class Route(Declaration):
+    """A name for the new infections that involve one of these parameters or flows."""
+
+    namespace = "route"
+    name: str
+    markers: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Override(Declaration):
+    """In a scenario: another value for a parameter, an initial state, a let or a flow's rate."""
+
+    name: str
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Scenario(Declaration):
+    """One change that the scenario `name` makes. A scenario may have several such lines."""
+
+    name: str
+    change: Declaration
+
+
+@dataclass(frozen=True)
+class Claim(Declaration):
+    """What a paper says, under some scenarios.
+
+    It is a condition on quantities, or else the coordinates of an equilibrium. `printed` keeps each
+    stated number as it was written, since its digits are part of the claim.
+    """
+
+    label: str
+    scenarios: tuple[str, ...]
+    condition: Expr | None
+    equilibrium: tuple[tuple[str, Expr], ...] = ()
+    printed: tuple[str | None, ...] = ()

@@ -25,6 +25,16 @@ FUNCTIONS: dict[str, tuple[int, float]] = {
     "if": (3, 3),
 }
 INTEGRALS = ("incidence", "cumulative")
+# Numbers that describe a whole model, for claims and options. `analysis.quantities` computes them.
+QUANTITIES: dict[str, tuple[int, float]] = {
+    **dict.fromkeys(("spectral_radius", "per_cycle", "growth_rate", "offspring_number"), (0, 0)),
+    **dict.fromkeys(("equilibria", "endemic_stable", "backward"), (0, 0)),
+    **dict.fromkeys(("route", "critical", "elasticity", "invasion", "rate", "final"), (1, 1)),
+    **dict.fromkeys(("disease_free", "endemic", "fractions"), (1, 1)),
+    **dict.fromkeys(("peak", "peak_time", "total"), (1, 2)),
+    "at": (2, 2),
+    "type_number": (1, float("inf")),
+}
 
 
 class Steps(NamedTuple):
@@ -236,3 +246,18 @@ def depending_on(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
         if not found.isdisjoint(item.args):
             found.add(item)
     return found
+
+
+def tidied(exprs: Sequence[Expr]) -> list[Expr]:
+    """The expressions without the zeros and ones that a substitution leaves in them."""
+
+    def rebuild(item: Expr, args: list[Expr]) -> Expr:
+        if item.op in ("add", "mul"):
+            return add(*args) if item.op == "add" else mul(*args)
+        if item.op in ("neg", "inv"):
+            return -args[0] if item.op == "neg" else inverse(args[0])
+        if item.op == "pow":
+            return args[0] if args[0] is ONE else args[0] ** args[1]
+        return with_args(item, args)
+
+    return fold(exprs, rebuild)

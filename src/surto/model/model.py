@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import numbers
+import sys
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ from graphlib import TopologicalSorter
 from typing import Any, TypeVar
 
 from surto.diagnostics import Code, error, listing, suggest
-from surto.display import Displayed
+from surto.display import Displayed, model_text_of
 from surto.model import declarations as d
 from surto.model.evaluate import evaluate, value_of
 from surto.model.expr import ZERO, Expr, add, as_expr, names_in, substitute, symbol
@@ -96,16 +97,44 @@ class Model(Displayed):
         )
         return {name: (low[name], high[name]) for name in ranged}
 
+    @property
+    def scenarios(self) -> dict[str, str]:
+        """The description of each scenario, by name."""
+        lines = self._all(d.Scenario)
+        described = {line.name: line.description for line in reversed(lines) if line.description}
+        return {line.name: described.get(line.name, "") for line in lines}
+
+    def under(self, *scenarios: str) -> Model:
+        """The model with the changes of these scenarios, applied in order."""
+        model = self
+        for name in map(normal_name, scenarios):
+            lines = [line for line in self._all(d.Scenario) if line.name == name]
+            if not lines:
+                message = f"{self.name} has no scenario {name}{suggest(name, self.scenarios)}"
+                fix = f"its scenarios are {listing(self.scenarios, 30)}" if self.scenarios else ""
+                raise error(Code.UNDEFINED_NAME, message, fix)
+            for line in lines:
+                change = line.change
+                if isinstance(change, d.Override):
+                    target = model._named.get(change.name) or model._settable(change.name)
+                    change = replace(target, value=change.value)
+                model = model._with([replace(change, at=line.at)])
+        return model
+
     def with_values(self, values: Mapping[str, float | Fraction]) -> Model:
         """The model with other values for parameters, or other initial values for states."""
         changed = []
         for name, value in values.items():
             declared = self._settable(name)
-            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            if not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:
                 raise error(Code.BAD_VALUE, f"{name} must be one finite number, not {value!r:.60}")
             exact = value if isinstance(value, int | Fraction) else float(value)
             changed.append(replace(declared, value=as_expr(exact)))
         return self._with(changed) if changed else self
+
+    def to_text(self) -> str:
+        """The model in the model language. It parses back to an equal model."""
+        return model_text_of(self)
 
     # The rest is for the other layers of the package, and is not public.
 
@@ -120,7 +149,12 @@ class Model(Displayed):
     def _with(self, declarations: Iterable[d.Declaration]) -> Model:
         """The model with statements added, each replacing any that declares the same thing."""
         new = {declaration.key: declaration for declaration in declarations}
-        kept = [new.pop(old.key, old) for old in self._declarations]
+        kinds = set(map(type, new.values()))
+        # A key can be costly to hash, and only a name can be shared between kinds.
+        kept = [
+            new.pop(old.key, old) if old.namespace or type(old) in kinds else old
+            for old in self._declarations
+        ]
         return Model((*kept, *new.values()), self.name)
 
     def _without(self, *kinds: type[d.Declaration]) -> Model:

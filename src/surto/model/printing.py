@@ -73,7 +73,7 @@ def _print(item: Expr, parts: list[Printed]) -> Printed:
             return f"{_within(parts[0], level)} {item.op} {_within(parts[1], level + 1)}", level
         case op if op in COMPARISONS:
             return f"{_within(parts[0], SUM)} {op} {_within(parts[1], SUM)}", COMPARISON
-    return f"{item.op}({', '.join(text for text, _ in parts)})", ATOM
+    return f"{item.op}({item.value or ', '.join(text for text, _ in parts)})", ATOM
 
 
 def to_text(expr: Expr) -> str:

@@ -39,8 +39,8 @@ class Product:
     def expr(self) -> Expr:
         """The product as an expression."""
         above = [base**power for base, power in self.powers.items() if power > 0]
-        below = [inverse(base**-power) for base, power in self.powers.items() if power < 0]
-        return mul(number(self.coefficient), *above, *below)
+        below = mul(*(base**-power for base, power in self.powers.items() if power < 0))
+        return mul(number(self.coefficient), *above, inverse(below))
 
     def times(self, other: Product, power: int = 1) -> Product:
         """self·other^power."""
@@ -178,3 +178,22 @@ def equation_terms(model: Model) -> dict[str, list[Term]]:
     return model._memo(
         "terms", lambda: dict(zip(model.states, expander(model).terms(model._rhs), strict=True))
     )
+
+
+def gathered(terms: Iterable[Term], sign: int = 1) -> Expr:
+    """The sum as a paper would write it, `(mu + nu)*E - a*S`: by shape, the positive parts
+    first."""
+    by_shape: dict[Factors, list[Term]] = {}
+    for term in terms:
+        by_shape.setdefault(term.shape, []).append(term)
+    parts = []
+    for first, *rest in by_shape.values():
+        shared = {
+            base: power
+            for base, power in first.powers.items()
+            if all((base, power) in t.key for t in rest)
+        }
+        common = Product(Fraction(1 if first.coefficient > 0 else -1), shared)
+        inside = total(term.times(common, -1) for term in (first, *rest))
+        parts.append(mul(sign, inside, common.expr))
+    return add(*sorted(parts, key=lambda part: part.op == "neg"))

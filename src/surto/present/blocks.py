@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from surto.diagnostics import Diagnostic
+from surto.present.locale import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -56,12 +57,29 @@ class Equations:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """A square matrix over some states."""
+
+    name: str
+    states: Sequence[str]
+    entries: Sequence[Sequence[Math]]
+
+    @property
+    def math(self) -> Math:
+        """Typeset whole."""
+        rows = r" \\ ".join(" & ".join(entry.latex for entry in row) for row in self.entries)
+        name = self.name.replace("⁻¹", "^{-1}")
+        return Math(self.name, rf"{name} = \begin{{pmatrix}} {rows} \end{{pmatrix}}")
+
+
+@dataclass(frozen=True)
 class Table:
     """Rows of strings, numbers, dates or Math. A column with nothing in it is left out."""
 
     headers: Sequence[Any]
     rows: Sequence[Sequence[Any]]
     caption: str = ""
+    digits: int = 4
 
     def columns(self) -> list[tuple[Any, list[Any], bool]]:
         """Each column's header, its cells, and whether it holds numbers."""
@@ -70,13 +88,9 @@ class Table:
             cells = [row[index] for row in self.rows]
             filled = [cell for cell in cells if cell is not None and cell != ""]
             if filled:
-                found.append(
-                    (
-                        header,
-                        cells,
-                        all(type(c) in (int, float) or isinstance(c, float) for c in filled),
-                    )
-                )
+                numbers = [isinstance(c, int | float) and not isinstance(c, bool) for c in filled]
+                shown = [number(c, self.digits) if isinstance(c, float) else c for c in cells]
+                found.append((header, shown, 2 * sum(numbers) >= len(filled)))
         return found
 
 
@@ -97,4 +111,4 @@ class Listing:
     summary: str = ""
 
 
-Block = Heading | Paragraph | Findings | Remarks | Equations | Table | Figure | Listing
+Block = Heading | Paragraph | Findings | Remarks | Equations | Grid | Table | Figure | Listing

@@ -77,6 +77,9 @@ def name_latex(name: str) -> str:
     """`beta_h` as β with a subscript h, and `Sh` as S with one."""
     if name.endswith("*"):
         return f"{name_latex(name[:-1])}^{{*}}"
+    if name.endswith("_hat") and name != "_hat":
+        head, below, rest = name_latex(name[:-4]).partition("_{")
+        return rf"\hat{{{head}}}{below}{rest}"
     head, *tails = name.split("_")
     if not all((head, *tails)):
         return _word(name)

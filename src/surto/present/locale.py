@@ -109,3 +109,16 @@ def sentence(value: Any) -> str:
     )
     words = words if template.startswith("{") else words[:1].upper() + words[1:]
     return words if words.endswith((".", "?", ":")) else words + "."
+
+
+def time_units(unit: str | None) -> Text:
+    """A unit of time in the plural."""
+    return {
+        "second": Text("seconds"),
+        "minute": Text("minutes"),
+        "hour": Text("hours"),
+        "day": Text("days"),
+        "week": Text("weeks"),
+        "month": Text("months"),
+        "year": Text("years"),
+    }.get(unit or "", Text("units of time"))

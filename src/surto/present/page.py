@@ -23,7 +23,7 @@ def _mathml(math: b.Math, display: bool = False) -> Markup:
 
 
 def _cell(value: Any) -> str:
-    return _mathml(value) if isinstance(value, b.Math) else say(value)
+    return _mathml(value, display=True) if isinstance(value, b.Math) else say(value)
 
 
 def _image(figure: b.Figure) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
+from surto.analysis.claims import Check
 from surto.analysis.result import Analysis
 from surto.diagnostics import Diagnostic, Text
 from surto.display import Displayed
@@ -16,7 +17,7 @@ from surto.model.model import Model
 from surto.present import blocks as b
 from surto.present import page
 from surto.present.locale import speaking
-from surto.present.sections import analysis, fit, model, simulation
+from surto.present.sections import analysis, check, fit, model, simulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +27,7 @@ class Report(Displayed):
     # As it was given, before any fit.
     model: Model
     analysis: Analysis
+    check: Check
     simulation: Simulation
     fit: Fit | None
     command: str
@@ -46,15 +48,28 @@ class Report(Displayed):
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings and notes of all its parts."""
         parts = (self.fit, self.analysis, self.simulation)
-        return tuple(dict.fromkeys(item for part in parts if part for item in part.diagnostics))
+        found = [
+            *(item for part in parts if part for item in part.diagnostics),
+            *self.check.findings,
+        ]
+        return tuple({item.message: item for item in found}.values())
 
     @property
     def findings(self) -> tuple[str, ...]:
         """What was found, in plain sentences."""
-        return (*(fit.findings(self.fit) if self.fit else ()), *analysis.findings(self.analysis))
+        return (
+            *(fit.findings(self.fit) if self.fit else ()),
+            *analysis.findings(self.analysis),
+            *check.findings(self.check),
+        )
 
     def _fields(self) -> dict[str, object]:
-        return {"findings": self.findings, "analysis": self.analysis, "fit": self.fit}
+        return {
+            "findings": self.findings,
+            "analysis": self.analysis,
+            "check": self.check,
+            "fit": self.fit,
+        }
 
 
 def _contents(report: Report) -> Iterator[b.Block]:
@@ -69,11 +84,14 @@ def _contents(report: Report) -> Iterator[b.Block]:
         yield b.Paragraph(Text("From here on, the parameters have their fitted values."))
     yield from analysis.details(report.analysis)
     yield b.Heading(Text("Trajectories"))
-    yield simulation.figure(report.simulation)
+    yield simulation.figure(report.simulation, report.model.states if report.fit else None)
     if report.fit:
         yield b.Heading(Text("The fit"))
         yield from fit.figures(report.fit)
         yield fit.estimates(report.fit)
+    if report.check.claims:
+        yield b.Heading(Text("Claims"))
+        yield from check.claims(report.check)
     yield b.Heading(Text("Reproducing this report"))
     yield b.Remarks([item for item in report.diagnostics if item.severity == "note"])
     yield b.Paragraph(Text("Made with surto {version} by this command:", version=version("surto")))

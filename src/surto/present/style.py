@@ -98,7 +98,10 @@ def on_axis(clock: Clock | None, times: Array) -> Any:
 def time_axis(ax: Axes, clock: Clock | None, unit: str | None) -> None:
     """Real dates, or time with its unit."""
     if not clock:
-        number_axis(ax.xaxis, Text("time ({unit})", unit=Text(unit)) if unit else Text("time"))
+        number_axis(
+            ax.xaxis,
+            Text("time ({units})", units=locale.time_units(unit)) if unit else Text("time"),
+        )
         return
     lang, (first, last) = locale.locale()[:2], ax.get_xlim()
     pattern = "y" if last - first > 1500 else "MMM\ny" if last - first > 120 else "d MMM\ny"

@@ -48,6 +48,13 @@ def _block(block: b.Block) -> str:
                 )
                 for left, terms in rows
             )
+        case b.Grid(name, states, entries):
+            return "\n".join(
+                _wrapped(entry.text, f"  {name}[{row}, {column}] = ", " " * 8)
+                for row, line in zip(states, entries, strict=True)
+                for column, entry in zip(states, line, strict=True)
+                if entry.text != "0"
+            )
         case b.Table():
             return _table(block)
         case b.Listing(text, ""):

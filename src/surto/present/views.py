@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from surto import files
 from surto.diagnostics import Code, error
+from surto.language.writer import model_text as model_text
 from surto.present import blocks as b
 from surto.present import terminal
 from surto.present.locale import speaking
@@ -24,10 +25,10 @@ def _section(result: object) -> ModuleType:
     return import_module(f"surto.present.sections.{type(result).__name__.lower()}")
 
 
-def blocks_of(result: object, with_remarks: bool = True) -> list[b.Block]:
+def blocks_of(result: object, with_remarks: bool = True, **options: Any) -> list[b.Block]:
     """What the result shows."""
     remarks = getattr(result, "diagnostics", ()) if with_remarks else ()
-    return [*_section(result).blocks(result), b.Remarks(remarks)]
+    return [*_section(result).blocks(result, **options), b.Remarks(remarks)]
 
 
 def as_text(result: object, with_remarks: bool = True) -> str:
@@ -39,7 +40,8 @@ def as_html(result: object) -> str:
     """For a notebook."""
     from surto.present.page import fragment
 
-    return fragment(blocks_of(result))
+    with speaking():
+        return fragment(blocks_of(result))
 
 
 def plot(result: object, ax: Axes | None, lang: str | None = None, **options: Any) -> Axes:
@@ -51,6 +53,8 @@ def plot(result: object, ax: Axes | None, lang: str | None = None, **options: An
             from matplotlib import pyplot
 
             ax = pyplot.subplots(figsize=(WIDTH, 3.6), layout="constrained")[1]
+        if not hasattr(_section(result), "plot"):
+            raise error(Code.OPTION, "this result has nothing to plot")
         _section(result).plot(result, ax, **options)
     return ax
 
@@ -63,13 +67,17 @@ def check_figure_path(path: files.PathLike) -> None:
         )
 
 
-def save_figure(result: object, path: files.PathLike, lang: str | None = None) -> None:
+def save_figure(
+    result: object, path: files.PathLike, lang: str | None = None, **options: Any
+) -> None:
     """Write the result's first figure to a file, in the format that its ending names."""
     from surto.present.style import drawn, styled
 
     check_figure_path(path)
     with speaking(lang), styled(), files.replacing(path) as scratch:
-        figure = next((block for block in blocks_of(result) if isinstance(block, b.Figure)), None)
+        figure = next(
+            (block for block in blocks_of(result, **options) if isinstance(block, b.Figure)), None
+        )
         if figure is None:
             raise error(Code.OPTION, "this result has nothing to plot")
         drawn(figure).savefig(scratch, format=Path(path).suffix[1:].lower())

@@ -21,20 +21,20 @@ def variables(model: Model) -> list[str]:
     return [*model.states, *(name for name, value in model._definitions.items() if value in moving)]
 
 
-def equations(model: Model) -> Iterator[b.Block]:
+def equations(model: Model, most: int | None = MOST_SHOWN) -> Iterator[b.Block]:
     """The differential equations, what their names stand for, and what is observed."""
     moving = variables(model)
     yield b.Equations(
         [
             (b.Math(f"{state}'", rf"\frac{{d{name_latex(state)}}}{{dt}}"), terms(rhs, moving))
-            for state, rhs in zip(model.states[:MOST_SHOWN], model._written_rhs, strict=False)
+            for state, rhs in zip(model.states[:most], model._written_rhs, strict=False)
         ]
     )
-    if len(model.states) > MOST_SHOWN:
+    if most and len(model.states) > most:
         yield b.Paragraph(
             Text(
                 "These are the first {shown} of {count} equations.",
-                shown=MOST_SHOWN,
+                shown=most,
                 count=len(model.states),
             )
         )
@@ -48,7 +48,7 @@ def equations(model: Model) -> Iterator[b.Block]:
     if named:
         yield b.Paragraph(Text("where"))
         yield b.Equations(
-            [(math(str(item.name)), terms(item.value, moving)) for item in named[:MOST_SHOWN]]
+            [(math(str(item.name)), terms(item.value, moving)) for item in named[:most]]
         )
 
 
@@ -82,3 +82,18 @@ def blocks(model: Model) -> Iterator[b.Block]:
     yield b.Heading(model.title)
     yield from equations(model)
     yield from tables(model)
+
+
+def latex_source(model: Model) -> str:
+    """The equations for a manuscript, as `align` environments of amsmath."""
+    title = " ".join(model.title.split())
+    bodies = (
+        " \\\\\n".join(
+            f"  {left.latex} &= {' '.join(t.latex for t in right)}" for left, right in block.rows
+        )
+        for block in equations(model, most=None)
+        if isinstance(block, b.Equations)
+    )
+    # ^^ is how TeX spells control characters, a line break among them.
+    comment = f"% {title.replace('^', ' ')}\n"
+    return comment + "".join(f"\\begin{{align}}\n{body}\n\\end{{align}}\n" for body in bodies)

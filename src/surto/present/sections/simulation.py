@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surto.analysis.infected import infected_states
 from surto.diagnostics import Text
 from surto.engine.simulation import Simulation
 from surto.model.evaluate import Array
@@ -69,12 +70,16 @@ def figure(run: Simulation, names: Sequence[str] | None = None) -> b.Figure:
 
 def _panels(run: Simulation, names: Sequence[str]) -> list[list[str]]:
     peaks = {name: float(np.nan_to_num(np.abs(_bands(run, name))).max()) for name in names}
+    model, infected = run.model, infected_states(run.model)
+
+    def family(name: str) -> tuple[object, ...]:
+        return model._unit(name), name in model.states, name in infected
+
     panels: list[list[str]] = []
     for name in sorted(names, key=lambda name: -peaks[name]):
         for panel in panels:
-            alike = run.model._unit(panel[0]) == run.model._unit(name) and len(panel) < MOST_LINES
-            kind = (panel[0] in run.model.states) == (name in run.model.states)
-            if alike and kind and not 0 < peaks[name] < peaks[panel[0]] / SAME_PANEL:
+            dwarfed = 0 < peaks[name] < peaks[panel[0]] / SAME_PANEL
+            if family(panel[0]) == family(name) and len(panel) < MOST_LINES and not dwarfed:
                 panel.append(name)
                 break
         else:
@@ -95,7 +100,12 @@ def plot(run: Simulation, ax: Axes, names: Sequence[str] | str | None = None) ->
         is_incidence = name in model.observations and model._observation(name).kind == "incidence"
         shown = slice(int(is_incidence), None)
         x, (low, middle, high) = style.on_axis(clock, run.time[shown]), _bands(run, name)[:, shown]
-        ax.plot(x, middle, label=name, **style.line_style(index))
+        label = (
+            Text("{name} per step of {step}", name=name, step=float(run.time[1]))
+            if is_incidence
+            else name
+        )
+        ax.plot(x, middle, label=say(label), **style.line_style(index))
         if run.runs > 1:
             ax.fill_between(x, low, high, color=style.line_style(index)["color"], alpha=0.18, lw=0)
     units = {model._unit(name) for name in names}

@@ -1,0 +1,109 @@
+"""Faults that a model's text can have while still being a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from surto.analysis.bookkeeping import can_go_negative, created, lost
+from surto.analysis.disease_free import disease_free, imported
+from surto.analysis.graphs import reachable
+from surto.analysis.study import Study
+from surto.analysis.threshold import is_seasonal
+from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
+from surto.model import declarations as d
+from surto.model.dimensions import Dimensions
+from surto.model.expr import names_in
+from surto.model.model import Model
+from surto.model.units import DAYS_IN
+
+
+def findings(model: Model) -> list[Diagnostic]:
+    """Errors first, then warnings, then notes."""
+    found = [
+        *units(model),
+        *created(model),
+        *lost(model),
+        *can_go_negative(model),
+        *_unused(model),
+        *_thresholds(Study(model)),
+    ]
+    return sorted(found, key=lambda item: ("error", "warning", "note").index(item.severity))
+
+
+def units(model: Model) -> Iterator[Diagnostic]:
+    """Terms whose units disagree."""
+    if not any(getattr(item, "unit", None) for item in model._declarations):
+        return
+    for statement, what, found, wanted in Dimensions(model).mismatches:
+        message = Text(
+            "{term} is in {found}, but {wanted} is needed",
+            term=what[:80],
+            found=found,
+            wanted=wanted,
+        )
+        if sum(unit in f"{found} {wanted}" for unit in DAYS_IN) > 1:
+            fix = Text("units are not converted: write each rate in the model's unit of time")
+        else:
+            fix = Text("look for a missing factor or division, or a wrong unit")
+        yield Diagnostic(Code.UNITS, message, fix, statement.at)
+
+
+def _unused(model: Model) -> Iterator[Diagnostic]:
+    passive = (d.Parameter, d.Let)
+    uses = {name: names_in(*item.expressions) for name, item in model._named.items()}
+    roots = [
+        e for item in model._declarations if not isinstance(item, passive) for e in item.expressions
+    ]
+    used = reachable(uses, names_in(*roots))
+    for name, item in model._named.items():
+        if isinstance(item, passive) and name not in used:
+            yield warning(
+                Code.UNUSED,
+                Text("{name} is never used", name=name),
+                Text("use it or remove it"),
+                item.at,
+            )
+    changing = {state for flow in model._all(d.Flow) for state in flow.changes}
+    changing |= {equation.name for equation in model._all(d.Equation)}
+    for state in model._all(d.State):
+        if state.name not in changing:
+            message = Text(
+                "{name} has no flow and no equation, so it never changes", name=state.name
+            )
+            yield warning(
+                Code.UNUSED, message, Text("give it one, or make it a parameter"), state.at
+            )
+
+
+def _thresholds(study: Study) -> Iterator[Diagnostic]:
+    """The conditions of the next-generation method, and whether there is an equilibrium."""
+    model = study.model
+    if study.generations is None:
+        outside = imported(model, dict.fromkeys(model.states, 1.0))
+        code = Code.OUTSIDE_INFECTION if outside else Code.NEXT_GENERATION
+        yield from (replace(item, code=code, severity="warning") for item in study.why_no_r0)
+    elif growth := disease_free(model).growth:
+        message = Text(
+            "without infection the population changes at the rate {rate}, so there is no "
+            "disease-free equilibrium with people in it",
+            rate=growth,
+        )
+        fix = Text("its fractions may still settle; `surto analyze` gives those")
+        yield warning(Code.NO_EQUILIBRIUM, message, fix if study.resting is not model else "")
+        return
+    if is_seasonal(model):
+        return
+    if study.resting is not model:
+        yield note(
+            Code.NO_EQUILIBRIUM,
+            Text(
+                "the population grows or shrinks without limit, "
+                "so its equilibria are given as fractions of it"
+            ),
+        )
+    elif not study.generations and not study.census.found:
+        yield warning(
+            Code.NO_EQUILIBRIUM,
+            Text("no equilibrium of {states} was found", states=listing(model.states)),
+        )

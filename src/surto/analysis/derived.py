@@ -1,0 +1,134 @@
+"""Formulas for what has been found in numbers. Each is checked against its number, or dropped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import sympy
+
+from surto.analysis.disease_free import before_infection, disease_free
+from surto.analysis.elimination import Unsolved, closed_form
+from surto.analysis.faces import closure, dynamic_states, totals_for
+from surto.analysis.formulas import Derivation, both_numbers
+from surto.analysis.next_generation import Generations
+from surto.analysis.notation import Formula, Notation, length
+from surto.diagnostics import SurtoError
+from surto.model import declarations as d
+from surto.model.evaluate import value_of
+from surto.model.expr import names_in
+from surto.model.model import Model
+from surto.model.proportions import to_fractions
+
+T = TypeVar("T")
+# A closed form with more symbols than this is no help to a reader.
+LONGEST_COORDINATE = 45
+
+
+class Derived(NamedTuple):
+    """The formulas of one threshold."""
+
+    spectral_radius: Formula | None
+    per_cycle: Formula | None
+    routes: dict[str, Formula]
+    # F, V and the next-generation matrix, by (row, column).
+    matrices: list[dict[tuple[str, str], Formula]]
+
+
+def or_none(work: Callable[[], T]) -> T | None:
+    """The result, or None where the algebra does not go through."""
+    with suppress(Unsolved, SurtoError, ArithmeticError, TypeError):
+        return work()
+    return None
+
+
+def agrees(formula: Formula | None, model: Model, number: float | None) -> bool:
+    """Whether a formula gives this number at the model's values."""
+    if (
+        formula is None
+        or number is None
+        or not set(names_in(formula.expanded)) <= model._inputs.keys()
+    ):
+        return False
+    return math.isclose(
+        value_of(formula.expanded, model._inputs), number, rel_tol=1e-6, abs_tol=1e-300
+    )
+
+
+def coordinates(model: Model, state: Mapping[str, float], notation: Notation) -> dict[str, Any]:
+    """An equilibrium in symbols. Raises Unsolved if it has no closed form."""
+    # A parameter that is now zero stays in the formula if the equilibrium survives its rise.
+    small = 1e-3 * min((abs(value) for value in model._inputs.values() if value), default=1.0)
+    general = model.with_values({name: small for name, value in model._inputs.items() if not value})
+    states = dynamic_states(model)
+    face = tuple(name for name in states if state[name] > 0)
+    for version in (general, model) if general is not model else (model,):
+        wider = closure(version, face)
+        solved = or_none(partial(closed_form, version, wider, totals_for(version, wider), notation))
+        if solved is not None and all(
+            agrees(notation.formula(solved[s]), model, state[s]) for s in wider
+        ):
+            notation.dropped_zeros |= version is not general
+            return {name: solved.get(name, sympy.S.Zero) for name in states}
+    raise Unsolved
+
+
+def disease_free_coordinates(model: Model, notation: Notation) -> dict[str, Any]:
+    """The disease-free state in symbols."""
+    free = disease_free(model)
+    start = {name: notation.algebra.to(expr) for name, expr in before_infection(model).items()}
+    if model._all(d.DiseaseFree) or (free.growth and sum(x > 0 for x in free.state.values()) == 1):
+        if all(agrees(notation.formula(start[s]), model, x) for s, x in free.state.items()):
+            return start
+        raise Unsolved
+    if free.growth:
+        shares = disease_free_coordinates(to_fractions(model), notation)
+        return {
+            name: share * sympy.Add(*(start[s] for s in shares)) for name, share in shares.items()
+        }
+    return coordinates(model, free.state, notation)
+
+
+def derive(found: Generations, state: Mapping[str, Any], notation: Notation) -> Derived:
+    """Both numbers in symbols, at an equilibrium that is known in symbols."""
+    model = found.model
+    named = {name: notation.define(f"{name}*", value) for name, value in state.items()}
+    derivation = Derivation(found, named, notation)
+    blocks = derivation.blocks()
+    radius, cycle = both_numbers(blocks, notation)
+
+    def routes_of(block: dict[tuple[int, str], Any]) -> dict[str, Formula]:
+        names = dict.fromkeys(route for _, route in block)
+        return {
+            n: notation.formula(sympy.Add(*(v for (_, r), v in block.items() if r == n)))
+            for n in names
+        }
+
+    sound = agrees(cycle, model, found.per_cycle)
+    routes = max(
+        map(routes_of, blocks) if sound else (),
+        key=lambda routes: sum(value_of(f.expanded, model._inputs) for f in routes.values()),
+        default={},
+    )
+    matrices = [
+        {place: notation.formula(value) for place, value in entries.items()}
+        for entries in (derivation.F, derivation.V, derivation.matrix)
+    ]
+    radius = radius if agrees(radius, model, found.spectral_radius) else None
+    return Derived(radius, cycle if sound else None, routes, matrices)
+
+
+def short_forms(
+    state: Mapping[str, Any], thresholds: Mapping[str, Formula], notation: Notation
+) -> dict[str, Formula]:
+    """The coordinates that are short, written with R0 or Q0 where that shortens them."""
+    found = {}
+    for name, best in state.items():
+        for label, formula in thresholds.items():
+            best = notation.in_terms_of(best, label, formula)
+        if length(best) <= LONGEST_COORDINATE:
+            found[name] = notation.formula(best)
+    return found

@@ -1,0 +1,97 @@
+"""Numbers read off a run: a value at a time, a total, a peak and its time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from surto.diagnostics import Code, SurtoError, error
+from surto.engine import outcomes
+from surto.engine.inputs import input_rows
+from surto.engine.simulation import solver_for
+from surto.engine.solve import Schedule
+from surto.model import declarations as d
+from surto.model.evaluate import Array, value_of
+from surto.model.expr import QUANTITIES, Expr, names_in, node, walk
+from surto.model.model import Model
+from surto.model.printing import to_text
+
+RUN_MEASURES = ("at", "total", "peak", "peak_time")
+# A peak is read off a grid of this many steps, through a parabola.
+PEAK_STEPS = 2000
+# Runs are solved in groups of about this many values, so that memory stays flat.
+VALUES_AT_ONCE = 4_000_000
+
+
+def _horizon(model: Model, item: Expr, until: float | None) -> float:
+    if any(part.op in QUANTITIES for part in walk(item.args)):
+        raise error(Code.MISUSED_NAME, f"{item.op}(…) cannot hold another quantity")
+    if len(item.args) > 1 and set(names_in(item.args[1])) <= model._inputs.keys():
+        until = value_of(item.args[1], model._inputs)
+    elif len(item.args) > 1:
+        raise error(Code.MISUSED_NAME, f"the time in {to_text(item)} must be a constant")
+    if until is None or not 0 <= until < np.inf:
+        raise error(
+            Code.OPTION, f"{to_text(item)} needs a time from 0 up", f"write {item.op}(…, 365)"
+        )
+    return until
+
+
+def measure(
+    model: Model,
+    items: Sequence[Expr],
+    values: Mapping[str, object],
+    until: float | None,
+    rtol: float = 1e-10,
+    steps: int = PEAK_STEPS,
+    workers: int | None = 1,
+) -> Array:
+    """Each measure (rows) for each run (columns). A run that fails gives NaN, unless all do."""
+    horizons = [_horizon(model, item, until) for item in items]
+    readings = [node("cumulative", i.args[0]) if i.op == "total" else i.args[0] for i in items]
+    names = [f"#{index}" for index in range(len(items))]
+    watched = model._memo(
+        ("measured", *readings),
+        lambda: model._without(d.Observation, d.Data)._with(map(d.Observation, names, readings)),
+    )
+    peaks = [h for item, h in zip(items, horizons, strict=True) if item.op.startswith("peak")]
+    times = np.unique([0, *horizons, *(np.linspace(0, max(peaks), steps + 1) if peaks else ())])
+    schedule = Schedule(times, np.ones((len(times), len(items))), rtol)
+    watched, inputs, _ = input_rows(watched, values)
+    solver, size = solver_for(watched, names), max(1, VALUES_AT_ONCE // (len(times) * len(items)))
+    parts = []
+    for first in range(0, len(inputs), size):
+        solution = solver.solve(inputs[first : first + size], schedule, workers)
+        if solution.reports[:, 0].all() and len(inputs) <= size:
+            raise SurtoError(outcomes.failure(watched, inputs[0], solution.reports[0]))
+        rows = zip(items, horizons, solution.values, strict=True)
+        parts.append(
+            [
+                read(item.op, times[times <= h], curves[:, : (times <= h).sum()])
+                for item, h, curves in rows
+            ]
+        )
+    return np.concatenate(parts, axis=1)
+
+
+def read(what: str, times: Array, curves: Array) -> Array:
+    """A measure of curves (runs by times) that end at its horizon."""
+    if what in ("at", "total") or len(times) < 3:
+        return curves[:, -1] * (what != "peak_time")
+    top, rows = curves.argmax(axis=1), np.arange(len(curves))
+    middle = np.clip(top, 1, len(times) - 2)
+    (t0, t1, t2), (y0, y1, y2) = (
+        [m[rows, middle + k] if m.ndim > 1 else m[middle + k] for k in (-1, 0, 1)]
+        for m in (times, curves)
+    )
+    with np.errstate(all="ignore"):
+        rising, falling = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
+        bend = (falling - rising) / (t2 - t0)
+        when = (t0 + t1) / 2 - rising / (2 * bend)
+        height = y0 + (when - t0) * (rising + bend * (when - t1))
+    # A jump or a corner is no parabola: there the highest grid point stands.
+    smooth = (top == middle) & (bend < 0) & (height - y1 <= 1e-3 * np.abs(y1))
+    if what == "peak":
+        return np.asarray(np.where(smooth, height, curves[rows, top]))
+    return np.asarray(np.where(smooth, when, times[top] + 0 * curves[rows, top]))

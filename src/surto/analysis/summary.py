@@ -1,0 +1,265 @@
+"""The whole analysis of a model: the numbers first, then what formulas the time allows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from surto.analysis.budget import Budget
+from surto.analysis.derived import (
+    Derived,
+    coordinates,
+    derive,
+    disease_free_coordinates,
+    or_none,
+    short_forms,
+)
+from surto.analysis.disease_free import disease_free
+from surto.analysis.equilibria import Census, Equilibrium
+from surto.analysis.final import burns_out, final_state
+from surto.analysis.infected import infected_states
+from surto.analysis.next_generation import Generations
+from surto.analysis.notation import Formula, Notation
+from surto.analysis.result import R0, Analysis, Invasion, Matrix, Route, Threshold
+from surto.analysis.routes import shares_of_radius
+from surto.analysis.study import Study
+from surto.analysis.threshold import changes_with_time, is_seasonal
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, listing, note, warning
+from surto.model import declarations as d
+from surto.model.evaluate import Array, value_of
+from surto.model.expr import ZERO
+from surto.model.model import Model
+from surto.model.terms import gathered
+
+# The numerical search has this many times the budget of the symbolic work.
+SEARCH_SHARE = 3
+LEAST_SEARCH_SECONDS = 30.0
+# With more states than this, an infected equilibrium has no closed form that could be read.
+MOST_COUPLED = 10
+_NOTHING = Derived(None, None, {}, [])
+
+
+def analyse(model: Model, seconds: float, parameter: str | None = None) -> Analysis:
+    """Everything that can be said without data. `seconds` limits the symbolic work."""
+    symbolic, proofs = Budget(seconds), Budget(seconds / 2)
+    search = Budget(max(SEARCH_SHARE * seconds, LEAST_SEARCH_SECONDS))
+    study = Study(model, proofs)
+    formulas = _Formulas(study, symbolic)
+    census = search.attempt(lambda: study.census) or Census([], False)
+    levers = search.attempt(lambda: study.levers) or {}
+    direction, moved = search.attempt(lambda: study.direction(parameter)) or (None, None)
+    invasions = search.attempt(lambda: study.invasions) or []
+
+    offspring = list(map(_threshold, study.offspring, formulas.offspring))
+    r0 = _r0(study.generations, formulas.basic, levers) if study.generations else None
+    fractions = (
+        _threshold(study.of_fractions, formulas.of_fractions) if study.of_fractions else None
+    )
+    invasion = [
+        Invasion(
+            **vars(_threshold(found, formulas.at(point, found))), resident=_present(model, point)
+        )
+        for point, found in invasions
+    ]
+    numbers = {"Q0": offspring[0] if len(offspring) == 1 else None, "R0": fractions or r0}
+    named = {
+        label: t.per_cycle_formula for label, t in numbers.items() if t and t.per_cycle_formula
+    }
+    points = [replace(point, formulas=formulas.of_point(point, named)) for point in census.found]
+    result = Analysis(
+        model, r0, tuple(points), census.complete, direction, moved, fractions,
+        tuple(offspring), tuple(invasion), _final(model),
+    )  # fmt: skip
+    remarks = (*_on_r0(study, result, symbolic), *_on_equilibria(study, result, search))
+    if formulas.notation.dropped_zeros:
+        zeros = listing(name for name, value in model._inputs.items() if not value)
+        remarks += (
+            note(Code.ASSUMPTION, Text("the formulas hold while {names} stay at 0", names=zeros)),
+        )
+    return replace(formulas.notation.printable(result), diagnostics=remarks)
+
+
+class _Formulas:
+    """The symbolic side of a study. The most wanted formula, R0, has the first claim on the
+    time."""
+
+    def __init__(self, study: Study, budget: Budget) -> None:
+        self.study, self.budget = study, budget
+        self.notation = Notation(study.model)
+        self._free = (
+            self._try(lambda: disease_free_coordinates(study.model, self.notation))
+            if study.generations
+            else None
+        )
+        self.offspring = [self._at_extinction(found) for found in study.offspring]
+        if self._free and len(self.offspring) == 1 and (q0 := self.offspring[0].per_cycle):
+            self._free = {s: self.notation.in_terms_of(x, "Q0", q0) for s, x in self._free.items()}
+        self.basic = self._derive(study.generations, self._free)
+        self._points: dict[int, dict[str, Any] | None] = {}
+
+    def _try(self, work: Any) -> Any:
+        return self.budget.attempt(lambda: or_none(work))
+
+    def _derive(self, found: Generations | None, state: Mapping[str, Any] | None) -> Derived:
+        if found is None or state is None:
+            return _NOTHING
+        return self._try(lambda: derive(found, state, self.notation)) or _NOTHING
+
+    @property
+    def of_fractions(self) -> Derived:
+        state = self._try(lambda: disease_free_coordinates(self.study.resting, self.notation))
+        return self._derive(self.study.of_fractions, state)
+
+    def _at_extinction(self, found: Generations) -> Derived:
+        absent = dict.fromkeys(found.split.infected, self.notation.algebra.to(ZERO))
+        return self._derive(found, (self._free or {}) | absent)
+
+    def _coordinates(self, point: Equilibrium) -> dict[str, Any] | None:
+        if sum(x > 0 for x in point.state.values()) > MOST_COUPLED and _present(
+            self.study.model, point
+        ):
+            return None
+        if id(point) not in self._points:
+            self._points[id(point)] = self._try(
+                lambda: coordinates(self.study.resting, point.state, self.notation)
+            )
+        return self._points[id(point)]
+
+    def at(self, point: Equilibrium, found: Generations) -> Derived:
+        return self._derive(found, self._coordinates(point))
+
+    def of_point(self, point: Equilibrium, thresholds: Mapping[str, Formula]) -> dict[str, Formula]:
+        state = self._coordinates(point)
+        # R0 has no place in a state without infection.
+        usable = {
+            k: f for k, f in thresholds.items() if k != "R0" or _present(self.study.model, point)
+        }
+        return (state and self._try(lambda: short_forms(state, usable, self.notation))) or {}
+
+
+def _present(model: Model, point: Equilibrium) -> tuple[str, ...]:
+    return tuple(state for state in infected_states(model) if point.state.get(state))
+
+
+def _threshold(found: Generations, derived: Derived) -> Threshold:
+    return Threshold(found.split.infected, found.spectral_radius, found.per_cycle, *derived[:2])
+
+
+def _r0(found: Generations, derived: Derived, levers: Mapping[str, Any]) -> R0:
+    infected = found.split.infected
+    entered = tuple(infected[row] for row in found.domain)
+    routes, routes_of = routes_in(found, derived)
+
+    def matrix(index: int, states: tuple[str, ...], values: Array) -> Matrix:
+        entries = derived.matrices[index] if derived.matrices else None
+        rows = (
+            [[entries.get((i, j), Formula(ZERO)) for j in states] for i in states]
+            if entries
+            else None
+        )
+        return Matrix(states, (values + 0.0).tolist(), rows)
+
+    return R0(
+        **vars(_threshold(found, derived)),
+        routes=routes,
+        routes_of=routes_of,
+        disease_free=found.state,
+        new_infections={s: Formula(gathered(found.split.new[s])) for s in infected},
+        transitions={s: Formula(gathered(found.split.other[s], -1)) for s in infected},
+        F=matrix(0, infected, found.F),
+        V=matrix(1, infected, found.V),
+        next_generation=matrix(2, entered, found.matrix),
+        growth_rate=found.growth_rate,
+        type_numbers={s: found.type_number([s]) for s in entered} if 1 < len(entered) <= 30 else {},
+        parameters=dict(levers),
+    )
+
+
+def routes_in(found: Generations, derived: Derived) -> tuple[tuple[Route, ...], str]:
+    """The loops' shares of the number per cycle; failing that, shares of the spectral radius."""
+    if derived.routes:
+        values = {n: value_of(f.expanded, found.model._inputs) for n, f in derived.routes.items()}
+        whole = sum(values.values())
+        return tuple(
+            Route(n, v, v / whole if whole else 0.0, derived.routes[n]) for n, v in values.items()
+        ), "per_cycle"
+    shares = shares_of_radius(found)
+    return tuple(
+        Route(n, s * found.spectral_radius, s) for n, s in shares.items()
+    ), "spectral_radius"
+
+
+def _final(model: Model) -> dict[str, float] | None:
+    try:
+        final = final_state(model) if burns_out(model) and not is_seasonal(model) else None
+    except SurtoError:
+        return None
+    return final if final != model.initial else None
+
+
+def _on_r0(study: Study, result: Analysis, symbolic: Budget) -> Iterator[Diagnostic]:
+    model, r0 = study.model, result.r0
+    yield from (replace(item, severity="warning") for item in study.why_no_r0)
+    if changes_with_time(model) and not is_seasonal(model):
+        yield warning(
+            Code.ASSUMPTION,
+            Text("the rates change with time; R0 and the equilibria are those of t = 0"),
+        )
+    if r0 is None:
+        return
+    if not model._all(d.Infected):
+        message = Text(
+            "the infected states were inferred from the equations: {states}",
+            states=listing(r0.states),
+        )
+        yield note(Code.ASSUMPTION, message, Text("to choose others, list them after `infected`"))
+    immune = [
+        s
+        for s, x in model.initial.items()
+        if x > 0 and s not in r0.states and not r0.disease_free[s]
+    ]
+    if immune:
+        message = Text(
+            "R0 is for a population that has not met the infection, where {states} is 0",
+            states=listing(immune),
+        )
+        yield note(
+            Code.ASSUMPTION, message, Text("to keep earlier immunity, state it with `disease_free`")
+        )
+    if symbolic.exceeded:
+        message = Text(
+            "the time budget of {seconds} s ran out, so formulas were left out; the numbers stand",
+            seconds=float(symbolic.seconds),
+        )
+        yield warning(Code.NO_FORMULA, message, Text("raise it with --budget"))
+    elif not (r0.per_cycle_formula or r0.spectral_radius_formula):
+        yield note(
+            Code.NO_FORMULA, Text("R0 has no formula short enough to read, so it was left out")
+        )
+
+
+def _on_equilibria(study: Study, result: Analysis, search: Budget) -> Iterator[Diagnostic]:
+    if search.exceeded:
+        yield warning(
+            Code.NO_ANSWER,
+            Text("the search for equilibria and thresholds was cut short by the time budget"),
+            Text("raise it with --budget"),
+        )
+    if study.resting is not study.model:
+        yield note(
+            Code.NO_EQUILIBRIUM,
+            Text(
+                "the population grows or shrinks without limit, "
+                "so its equilibria are given as fractions of it"
+            ),
+        )
+    elif study.generations and (growth := disease_free(study.model).growth):
+        yield note(
+            Code.NO_EQUILIBRIUM,
+            Text(
+                "without infection the population changes at the rate {rate}, "
+                "so there is no disease-free equilibrium with people in it",
+                rate=growth,
+            ),
+        )

@@ -1,0 +1,100 @@
+"""The verb `convert`, and the transforms that give a model in another form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from surto import files
+from surto.analysis.infected import infected_states
+from surto.analysis.study import in_fractions
+from surto.api.models import ModelLike, Values, prepared
+from surto.diagnostics import Code, error
+from surto.language import fragments
+from surto.language.writer import model_text
+from surto.model import declarations as d
+from surto.model.dimensions import Dimensions
+from surto.model.expr import Expr, add, names_in, symbol
+from surto.model.model import Model
+from surto.model.scaling import to_dimensionless
+from surto.model.terms import equation_terms
+
+
+def convert(
+    model: ModelLike,
+    output: files.PathLike | None = None,
+    *,
+    params: Values | None = None,
+    scenario: str | None = None,
+    fractions: bool = False,
+    dimensionless: bool = False,
+    time_scale: str | None = None,
+    size_scale: str | Sequence[str] = (),
+) -> Model:
+    """The model, perhaps in another form, written to `output` in the format that its ending names.
+
+    With `fractions`, each state is a share of the population. With `dimensionless`, or either
+    scale, parameters give way to dimensionless groups, which their descriptions spell out.
+    """
+    model = prepared(model, params, scenario)
+    if fractions:
+        model = in_fractions(model)
+    if dimensionless or time_scale or size_scale:
+        time = _scale(time_scale, model, "--time-scale") if time_scale else _time_scale(model)
+        sizes = [
+            _scale(text, model, "--size-scale")
+            for text in ([size_scale] if isinstance(size_scale, str) else size_scale)
+        ]
+        model = to_dimensionless(model, time, sizes or _size_scales(model))
+    if output is not None:
+        files.write_text(output, _formatted(model, Path(output).suffix.lower()))
+    return model
+
+
+def _formatted(model: Model, ending: str) -> str:
+    if ending == ".tex":
+        from surto.present.sections.model import latex_source
+
+        return latex_source(model)
+    if ending not in (".surto", ""):
+        raise error(Code.OPTION, f"{ending} names no format", "end the name in .surto or .tex")
+    return model_text(model)
+
+
+def _scale(text: str, model: Model, label: str) -> Expr:
+    scale = fragments.quantity(text, model, label)
+    if not set(names_in(scale)) <= model.parameters.keys():
+        raise error(Code.OPTION, f"{label} must be in terms of parameters, not {text}")
+    return scale
+
+
+def _time_scale(model: Model) -> Expr:
+    """One over the fastest plain rate at which the first infectious state is left."""
+    terms, infected = equation_terms(model), infected_states(model)
+    infectious = {s for own in terms.values() for t in own if len(t.states) > 1 for s in t.states}
+    for state in sorted(model.states, key=lambda s: (s not in infected, s not in infectious)):
+        exits = [
+            t
+            for t in terms[state]
+            if not t.gain and t.size and t.shape == {(symbol(state), 1)} and len(t.constants) == 1
+        ]
+        if exits:
+            [(rate, power)] = min(exits, key=lambda term: term.size).constants
+            return 1 / rate if power > 0 else rate
+    raise error(
+        Code.OPTION, "no rate suggests a scale of time", "give one, as in --time-scale 1/gamma"
+    )
+
+
+def _size_scales(model: Model) -> list[Expr]:
+    """For each unit that states count in, the largest parameter in that unit."""
+    dimensions, values = Dimensions(model), model.parameters
+    units = [dimensions.of(symbol(state)) for state in model.states]
+    scales: dict[str, Expr] = {}
+    for parameter in sorted(model._all(d.Parameter), key=lambda p: -values[p.name]):
+        unit = dimensions.of(symbol(parameter.name))
+        if unit and unit in units and values[parameter.name] > 0:
+            scales.setdefault(str(unit), symbol(parameter.name))
+    if not scales and any(unit and next(iter(unit))[0] != "?" for unit in units):
+        return [add(*model._initial)]
+    return list(scales.values())

@@ -1,0 +1,121 @@
+"""A bifurcation diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surto.analysis.continuation import Axis
+from surto.analysis.diagram import Diagram
+from surto.analysis.faces import dynamic_states
+from surto.analysis.infected import infected_states
+from surto.diagnostics import Code, Text, error, listing
+from surto.model.terms import equation_terms
+from surto.present import blocks as b
+from surto.present.latex import math
+from surto.present.locale import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = {
+    "transcritical": (Text("transcritical"), "s"),
+    "fold": (Text("fold"), "o"),
+    "hopf": (Text("Hopf"), "D"),
+}
+
+
+def blocks(diagram: Diagram, state: str | None = None) -> Iterator[b.Block]:
+    """The bifurcations and the picture."""
+    low, high = diagram.range
+    yield b.Paragraph(
+        Text(
+            "{name} from {low} to {high}: branches of equilibria, {branches}; "
+            "bifurcations, {points}.",
+            name=diagram.parameter,
+            low=low,
+            high=high,
+            branches=len(diagram.branches),
+            points=len(diagram.points),
+        )
+    )
+    rows = [
+        (_POINTS[p.kind][0], p.value, p.spectral_radius, p.frequency and 2 * np.pi / p.frequency)
+        for p in diagram.points
+    ]
+    yield b.Table(
+        (Text("bifurcation"), math(diagram.parameter), Text("spectral radius"), Text("period")),
+        rows,
+        digits=7,
+    )
+    yield b.Figure(
+        lambda canvas: plot(diagram, canvas.subplots(), state),
+        Text("Equilibria as {name} changes.", name=diagram.parameter),
+        3.8,
+    )
+
+
+def plot(diagram: Diagram, ax: Axes, state: str | None = None) -> None:
+    """One state on every branch: by default the first that infects others."""
+    from surto.present import style
+
+    states = dynamic_states(diagram.model)
+    state = state or _infectious(diagram) or states[0]
+    if state not in states:
+        raise error(
+            Code.UNDEFINED_NAME,
+            f"{state} is not a state of the diagram",
+            f"choose from {listing(states)}",
+        )
+    for stable, label, look in ((True, Text("stable"), "-"), (False, Text("unstable"), "--")):
+        # NaN parts the pieces, so that one line, with one entry in the legend, holds them all.
+        x = np.concatenate([[], *(np.append(branch.values, np.nan) for branch in diagram.branches)])
+        y = np.concatenate(
+            [
+                [],
+                *(
+                    np.append(np.where(br.stable == stable, br.states[state], np.nan), np.nan)
+                    for br in diagram.branches
+                ),
+            ]
+        )
+        if np.isfinite(y).any():
+            ax.plot(x, y, look, color=style.COLOURS[not stable], label=say(label))
+    for kind, (label, marker) in _POINTS.items():
+        if points := [point for point in diagram.points if point.kind == kind]:
+            ax.plot(
+                [p.value for p in points],
+                [p.state[state] for p in points],
+                marker,
+                color=style.INK,
+                markersize=5,
+                label=say(label),
+            )
+    logarithmic = Axis(diagram.parameter, *diagram.range).logarithmic
+    ax.set_xscale("log" if logarithmic else "linear")
+    style.number_axis(ax.xaxis, style.with_unit(diagram.model, diagram.parameter), logarithmic)
+    style.number_axis(
+        ax.yaxis,
+        style.with_unit(diagram.model, state)
+        if diagram.scale == "model"
+        else Text("{name} (fraction)", name=state),
+    )
+    style.legend(ax)
+
+
+def _infectious(diagram: Diagram) -> str | None:
+    infected = [
+        state for state in infected_states(diagram.model) if state in dynamic_states(diagram.model)
+    ]
+    in_contacts = {
+        s
+        for own in equation_terms(diagram.model).values()
+        for t in own
+        if t.gain and t.states - set(infected)
+        for s in t.states
+    }
+    return next(
+        (state for state in infected if state in in_contacts), infected[0] if infected else None
+    )
