@@ -77,6 +77,13 @@ def has_own_year(cell: str) -> bool:
     return (_year_and_number(cell) or (None, 0))[0] is not None
 
 
+def is_impossible_week(cell: str, year: int | None) -> bool:
+    """Whether a cell is week 53 of a year that has only 52."""
+    own, week = _year_and_number(cell) or (None, 0)
+    year = own or year
+    return week == 53 and year is not None and Year(int(year)).totalweeks() == 52
+
+
 def _numbered(column: Column, unit: str, years: Column | int | None) -> list[tuple[int, int]]:
     """The year and the number of each week or month."""
     beside = read_years(years) if isinstance(years, Column) else [years] * len(column.cells)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 
 from surto.diagnostics import Code, Location, SurtoError, error
@@ -15,22 +16,20 @@ from surto.tables.layout import is_datum
 # On a tie the earlier wins: a comma is the likeliest to be part of a cell.
 _SEPARATORS = "\t;|,"
 _SAMPLE_CHARACTERS = 50_000
+_MOST_REMEMBERED = 500_000
 _DECLARED_SEPARATOR = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 # How spreadsheets are told to keep a cell as text: ="01" and '01.
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
 }
 
 
-def csv_grid(content: bytes, source: str) -> Grid:
-    """The cells of a file, whatever its encoding and separator."""
-    text = _text_of(content, source)
+def csv_grid(text: str, source: str) -> Grid:
+    """The cells of a file, whatever its separator."""
     if declared := _DECLARED_SEPARATOR.match(text):
         separator = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
@@ -39,13 +38,12 @@ def csv_grid(content: bytes, source: str) -> Grid:
     return _split(text, separator, source)
 
 
-def _text_of(content: bytes, source: str) -> str:
+def text_of(content: bytes, source: str) -> str:
+    """The text of a file, whatever its encoding."""
     kind = next((kind for mark, kind in _OTHER_FORMATS.items() if content.startswith(mark)), None)
     text = "" if kind else decode(content)[0].rstrip("\0")
     if "\0" in text:
         kind = "a binary file"
-    elif re.match(r'\s*(\[\s*)?\{\s*"', text):
-        kind = "JSON"
     elif re.match(r"\s*<(!doctype|html|table|\?xml)", text, re.IGNORECASE):
         kind = "a web page or XML"
     if kind:
@@ -71,7 +69,7 @@ def _score(sample: str, separator: str) -> tuple[int, int]:
     try:
         for row in csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True):
             for cell in _cleaned(row):
-                if len(row) > 1 and is_datum(cell):
+                if len(row) > 1 and (is_datum(cell) or (cell == "-" and separator != " ")):
                     found += 1
                 elif re.search(r"\d", cell):
                     broken += 1
@@ -89,12 +87,31 @@ def _unwrapped(cell: str) -> str:
     return (kept[1] or kept[2] or "").strip() if kept else cell
 
 
+class _Cells(dict[str, str]):
+    """Cleaned cells by their text, so that equal cells are cleaned and stored only once."""
+
+    def __missing__(self, written: str) -> str:
+        if len(self) > _MOST_REMEMBERED:
+            self.clear()
+        cell = self[written] = _unwrapped(written.strip())
+        return cell
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines, a piece at a time: StringIO would take four bytes for every character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _SAMPLE_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
 def _split(text: str, separator: str, source: str) -> Grid:
     rows: list[Sequence[str]] = []
-    lines = []
-    is_plain = "'" not in text and '="' not in text
+    lines = array("i")
+    cleaned = _Cells().__getitem__
     for line, row in _records(text, separator, source):
-        cells = tuple(map(str.strip, row)) if is_plain else _cleaned(row)
+        cells = tuple(map(cleaned, row))
         if any(cells):
             rows.append(cells)
             lines.append(line)
@@ -105,7 +122,7 @@ def _records(text: str, separator: str, source: str) -> Iterator[tuple[int, list
     """Each row, with the line on which it starts."""
     if separator in '"\n':
         raise error(Code.TABLE_FORMAT, f"{separator!r} cannot separate cells", at=Location(source))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:

@@ -28,7 +28,7 @@ def frame_grid(frame: Any) -> Grid:
     ]
     rows: list[Sequence[str]] = list(zip(*columns, strict=True))
     kept = [index for index, row in enumerate(rows) if any(row)]
-    return Grid("DataFrame", [rows[index] for index in kept], kept)
+    return Grid("DataFrame", [rows[index] for index in kept], kept, is_headed=True)
 
 
 def _labelled(frame: Any) -> Iterator[tuple[Any, Any]]:

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import re
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from typing import SupportsIndex
 
-from surto.diagnostics import Location
+from surto.diagnostics import Diagnostic, Location
 
+LIMIT_BYTES = 200 * 10**6
+# Empty cells take no room in a workbook or in JSON, but they do once it is loaded.
+MOST_CELLS = 25 * 10**6
 _LONGEST_QUOTE = 40
 
 
@@ -24,16 +31,25 @@ class Grid:
     source: str
     rows: list[Sequence[str]]
     # The line of the file on which each row starts, or its position in a DataFrame.
-    lines: list[int]
-    # The file's text; None for a DataFrame, whose first row is known to be the header.
+    lines: Sequence[int]
+    # The file's text, if it is delimited text.
     text: str | None = None
+    # Whether the first row is known to be the header, as it is for a DataFrame.
+    is_headed: bool = False
+    sheet: str | None = None
+    notes: tuple[Diagnostic, ...] = ()
+
+    @cached_property
+    def _line_starts(self) -> Sequence[int]:
+        return array("q", chain([0], (end.end() for end in re.finditer("\n|$", self.text or ""))))
 
     def at(self, row: int, position: int | None = None) -> Location:
         """Where a row, or one cell of it, is."""
         line = self.lines[row]
         if self.text is None:
-            return Location(f"{self.source}, row {line}" if row else self.source)
-        written = self.text.split("\n", line)[line - 1]
+            source = f"{self.source}, sheet {self.sheet}" if self.sheet else self.source
+            return Location(source if self.is_headed and not row else f"{source}, row {line}")
+        written = self.text[self._line_starts[line - 1] : self._line_starts[line]].rstrip("\n")
         cells = self.rows[row]
         if position is None or position >= len(cells) or not cells[position]:
             return Location(self.source, line, source=written)
@@ -55,12 +71,24 @@ class Column:
     name: str
     cells: list[str]
     grid: Grid
-    rows: list[int]
+    rows: Sequence[int]
     position: int
+    # The position of each cell, if they were gathered from several columns.
+    positions: Sequence[int] = ()
 
     def at(self, index: SupportsIndex) -> Location:
         """Where a cell is."""
-        return self.grid.at(self.rows[index], self.position)
+        position = self.positions[int(index)] if self.positions else self.position
+        return self.grid.at(self.rows[int(index)], position)
+
+    def take(self, indices: Sequence[int]) -> Column:
+        """Some of the cells."""
+        return replace(
+            self,
+            cells=[self.cells[index] for index in indices],
+            rows=array("i", (self.rows[index] for index in indices)),
+            positions=[self.positions[index] for index in indices] if self.positions else (),
+        )
 
     def first(self, cell: str) -> Location:
         """Where a cell's text first stands."""
@@ -70,6 +98,23 @@ class Column:
         """Some filled cells, from top to bottom."""
         filled = list(filter(None, self.cells))
         return filled[:: len(filled) // size + 1]
+
+
+def column_of(grid: Grid, name: str, rows: Sequence[int], position: int) -> Column:
+    """The cells at one position of some rows."""
+    found = map(grid.rows.__getitem__, rows)
+    cells = [row[position] if position < len(row) else "" for row in found]
+    return Column(name, cells, grid, rows, position)
+
+
+def joined(name: str, columns: Sequence[Column]) -> Column:
+    """Several columns, one under the other."""
+    rows, positions = array("i"), array("i")
+    for column in columns:
+        rows.extend(column.rows)
+        positions.extend(array("i", [column.position]) * len(column.cells))
+    cells = list(chain.from_iterable(column.cells for column in columns))
+    return Column(name, cells, columns[0].grid, rows, columns[0].position, positions)
 
 
 def quoted(cell: str) -> str:

@@ -32,7 +32,8 @@ _ONSET = _set("onset symptom symptoms sintoma sintomas sin pri primeiros")
 # Words that may stand in the name of a time column, as in "week of notification".
 _QUALIFIERS = _ONSET | _set(
     "of the in as de da do dos em no nu num number numero index calendar since elapsed desde "
-    "outbreak surto notification notificacao notific not diagnosis diagnostico reference 1 o 1o"
+    "outbreak surto notification notificacao notific not diagnosis diagnostico reference 1 o 1o "
+    "s notif diag obito nascimento processamento atendimento internacao competencia acidente"
 )
 _TIME_WORDS = _DATE.union(_CLOCK, _START, _END, *_UNITS.values())
 _ALLOWED = _TIME_WORDS | _QUALIFIERS | _EPIDEMIOLOGICAL | _REPORT

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from surto.diagnostics import Code, Diagnostic, Location, Text, error, listing, note, warning
-from surto.tables.grid import Column, Grid, quoted
+from surto.tables.grid import Column, Grid, column_of, quoted
 from surto.tables.headers import fold, meaning
 from surto.tables.numbers import is_missing, is_number
 from surto.tables.spellings import spelling, whole_number
 
 _MOST_TITLE_ROWS = 200
 _MOST_COLUMNS = 20_000
-_TOTAL = re.compile(r"(grand |sub.?)?tota(l|is|ls)\b|(soma|sum|all|todos)$")
+_TOTAL = re.compile(r"(grand |sub.?)?tota(l|is|ls)\b|(soma|sum|all|todos|todas)$")
 # A spreadsheet's #REF! or #N/A is a broken cell, not a remark.
 _REMARK = re.compile(
     r"#(?![a-z/0]+[!?]$|n/[ad]$)|\*+\s*[a-z]|(fontes?|sources?|notas?|notes?|obs)\b"
+)
+_UNKNOWN = re.compile(
+    r"\W*((semana|mes|ano|data) )?(ign|(em )?branco|unknown|undated|desconhecid|nao informad)"
+    r"|sem data"
 )
 _UNIT_CELL = re.compile(r"\(.*\)|\[.*\]|")
 _PLAIN_DATUM = re.compile(r"[0-9]+(\.[0-9]+)?|[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -31,25 +36,33 @@ def is_datum(cell: str) -> bool:
     return spelling(cell) is not None or whole_number(cell) is not None
 
 
-def tidy_columns(grid: Grid) -> tuple[list[Column], int]:
+def is_total(cell: str) -> bool:
+    """Whether a label is that of a total."""
+    return bool(_TOTAL.match(fold(cell)))
+
+
+def is_remark(cell: str) -> bool:
+    """Whether a cell opens a footnote. "Fonte:" does, but Fonte Boa is a municipality."""
+    return bool(_REMARK.match(fold(cell))) and (":" in cell or not cell[0].isalpha())
+
+
+def tidy_columns(grid: Grid, top: int | None = None) -> tuple[list[Column], int]:
     """The columns under the header, with totals and footnotes still in, and the header's row."""
     if len(grid.rows) < 2:
         raise error(Code.TABLE_FORMAT, "the table has no rows of data", at=Location(grid.source))
-    top = 0 if grid.text is None else _header_row(grid)
+    top = (0 if grid.is_headed else _header_row(grid)) if top is None else top
     header = grid.rows[top]
     if len(header) > _MOST_COLUMNS:
         message = f"the table has more than {_MOST_COLUMNS} columns"
         raise error(Code.LIMIT, message, at=Location(grid.source))
-    rows = [row for row in range(top + 1, len(grid.rows)) if grid.rows[row] != header]
-    if rows and grid.text is not None and _is_units(grid.rows[rows[0]], header):
+    rows = array("i", (row for row in range(top + 1, len(grid.rows)) if grid.rows[row] != header))
+    if rows and not grid.is_headed and _is_units(grid.rows[rows[0]], header):
         del rows[0]
-    body = [grid.rows[row] for row in rows]
     columns = []
     for position, name in enumerate(header):
-        cells = [row[position] if position < len(row) else "" for row in body]
         # NumPy's savetxt starts the header with "# ".
         name = " ".join(name.removeprefix("# " if position == 0 else "").split())
-        columns.append(Column(name, cells, grid, rows, position))
+        columns.append(column_of(grid, name, rows, position))
     return columns, top
 
 
@@ -95,13 +108,14 @@ def _header_row(grid: Grid) -> int:
 
 def keep_data_rows(
     columns: list[Column], times: Sequence[Column], top: int
-) -> tuple[list[Column], list[Diagnostic]]:
-    """The columns without totals, footnotes and undated rows, and notes that say so."""
+) -> tuple[list[Column], dict[str, list[int]], list[Diagnostic]]:
+    """The columns without totals, footnotes and undated rows; those rows by kind; and notes."""
     grid, rows = columns[0].grid, columns[0].rows
     untimed: set[int] = set()
     for column in times:
         odd = {cell for cell in set(column.cells) if not is_datum(cell)}
-        untimed.update(index for index, cell in enumerate(column.cells) if cell in odd)
+        if odd:
+            untimed.update(index for index, cell in enumerate(column.cells) if cell in odd)
     last = next((index for index in reversed(range(len(rows))) if index not in untimed), -1)
     left_out = {"title": list(range(top)), "units": list(range(top + 1, rows[0] if rows else 0))}
     for index in sorted(untimed):
@@ -109,14 +123,14 @@ def keep_data_rows(
         if kind := _kind_of_row(grid.rows[rows[index]], time_cells, index > last):
             left_out.setdefault(kind, []).append(rows[index])
     dropped = {row for group in left_out.values() for row in group}
-    kept = [index for index, row in enumerate(rows) if row not in dropped]
+    kept = array("i", (index for index, row in enumerate(rows) if row not in dropped))
     if not kept:
         raise error(Code.TABLE_FORMAT, "the table has no rows of data", at=Location(grid.source))
     if len(kept) < len(rows):
-        rows = [rows[index] for index in kept]
+        rows = array("i", map(rows.__getitem__, kept))
         columns = [replace(c, cells=[c.cells[i] for i in kept], rows=rows) for c in columns]
-    notes = [_left_out(kind, grid, group) for kind, group in left_out.items() if group]
-    return columns, notes + _check_widths(columns, times)
+    notes = [left_out_note(kind, grid, group) for kind, group in left_out.items() if group]
+    return columns, left_out, notes + _check_widths(columns, times)
 
 
 def _kind_of_row(row: Sequence[str], times: list[str], is_below: bool) -> str | None:
@@ -128,17 +142,19 @@ def _kind_of_row(row: Sequence[str], times: list[str], is_below: bool) -> str | 
     is_prose = len(re.findall(r"[a-z]{2,}", label)) > 2
     if _REMARK.match(label) or (not has_numbers and (is_below or sum(map(bool, row)) == 1)):
         return "remark"
-    is_unknown = all(is_missing(cell) or _says_unknown(cell) for cell in times)
+    is_unknown = all(is_missing(cell) or says_unknown(cell) for cell in times)
     if is_unknown or (is_below and (is_prose or not re.search(r"\d", label))):
         return "undated"
     return None
 
 
-def _says_unknown(cell: str) -> bool:
-    return bool(re.match(r"ign|em branco|unknown|undated|desconhecid|nao informad", fold(cell)))
+def says_unknown(cell: str) -> bool:
+    """Whether a label stands for the cases whose time is not known."""
+    return bool(_UNKNOWN.match(fold(cell)))
 
 
-def _left_out(kind: str, grid: Grid, rows: list[int]) -> Diagnostic:
+def left_out_note(kind: str, grid: Grid, rows: list[int]) -> Diagnostic:
+    """What to say of some rows that are not data."""
     lines = listing((grid.lines[row] for row in rows), most=6)
     template = {
         "title": "left out the text above the header (line {lines})",

@@ -47,7 +47,7 @@ def is_number(cell: str) -> bool:
 
 
 def read_numbers(
-    column: Column, others: Sequence[Column], decimal: str | None
+    column: Column, others: Sequence[Column], decimal: str | None, dash: float = math.nan
 ) -> tuple[NDArray[np.float64], list[Diagnostic]]:
     """A column's values, NaN where there is none. `others` may show the decimal mark."""
     mark, notes = (decimal, []) if decimal else _decimal_mark(column, others)
@@ -56,6 +56,9 @@ def read_numbers(
     for index, cell in enumerate(column.cells):
         if isinstance(cell, Exact) or cell.isdecimal():
             value = float(cell)
+        elif cell in DASHES:
+            values[index] = dash
+            continue
         elif grammar.fullmatch(cell):
             value = float(cell.translate(to_python))
         elif is_missing(cell):
@@ -124,3 +127,9 @@ def _first_proof(column: Column) -> tuple[str, str] | None:
         if len(marks) == 1:
             return marks[0], cell
     return None
+
+
+def without_footnote(cell: str) -> str:
+    """A number without the mark that IBGE puts after it, as in 12.345(1) or 12.345*."""
+    found = re.fullmatch(r"([0-9][0-9., ]{0,20}?) ?(?:\([0-9*]{1,3}\)|\*+)", cell)
+    return found[1] if found else cell

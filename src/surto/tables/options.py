@@ -15,6 +15,7 @@ _CHOICES = {
     "period": ("day", "week", "month", "year"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
+    "counts": ("new", "cumulative"),
 }
 
 
@@ -33,6 +34,12 @@ class ReadOptions:
     decimal: str | None = None
     # The year of weeks or months that have none.
     year: int | None = None
+    # A name, an IBGE code or a state; None takes the total of all places.
+    place: str | None = None
+    # The name of a workbook's sheet, or its number from 1.
+    sheet: str | None = None
+    # What the values are, whatever the header says: "new" or "cumulative".
+    counts: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -1,10 +1,8 @@
-"""Reading a table: bytes → grid of cells → columns → periods and numbers → Series."""
+"""Reading a table: bytes → grid of cells → cells by period and place → Series."""
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,24 +20,29 @@ from surto.diagnostics import (
     suggest,
     warning,
 )
-from surto.tables import headers, layout
-from surto.tables.csv_in import csv_grid
-from surto.tables.frames import frame_grid
-from surto.tables.grid import Column, Grid, quoted
+from surto.tables import headers
+from surto.tables.adding import added
+from surto.tables.atlas import Choice
+from surto.tables.body import Body
+from surto.tables.layout import is_total
 from surto.tables.lone import shown
-from surto.tables.numbers import DASHES, is_number, read_numbers
 from surto.tables.options import ReadOptions
-from surto.tables.periods import Periods, read_periods
+from surto.tables.places import Place, key
 from surto.tables.series import Series
-from surto.tables.time_columns import choose_time
+from surto.tables.sources import grid_of
+from surto.tables.tall import tall_body
+from surto.tables.wide import wide_body, wide_header
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["ReadOptions", "Table", "read_table"]
+__all__ = ["Place", "ReadOptions", "Table", "read_table"]
 
-LIMIT_BYTES = 200 * 10**6
 _NO_OPTIONS = ReadOptions()
+_CASE_NAMES = frozenset(
+    {"cases", "casos", "notified", "notificados", "notificacoes", "notifications", "newcases"}
+    | {"casosnovos", "novoscasos", "casosnotificados", "notifiedcases", "casosprovaveis"}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,112 +50,134 @@ class Table:
     """Columns of numbers that share their periods. A column is checked when it is asked for."""
 
     source: str
-    # The names of the columns of numbers, without those that tell the time.
+    # The names of the columns of numbers, without those that tell the time or the place.
     columns: tuple[str, ...]
-    _cells: dict[str, Column] = field(repr=False)
-    _periods: Periods = field(repr=False)
-    _notes: tuple[Diagnostic, ...] = field(repr=False)
-    _decimal: str | None = field(repr=False)
+    # Without totals and subtotals; empty if the table names no places.
+    places: tuple[Place, ...] = field(repr=False)
+    _body: Body = field(repr=False)
+    _options: ReadOptions = field(repr=False)
+    _choice: Choice | None = field(default=None, repr=False)
 
     def find(self, name: str) -> str | None:
         """The value column of this name, or the only one so named but for case, accents, spaces."""
         return headers.match(name, self.columns)
 
+    def at(self, place: Place | str) -> Table:
+        """The table for one place, or for those of one state or group."""
+        atlas = self._body.atlas
+        if atlas is None:
+            message = f"the table has no places, so {place} cannot be chosen from it"
+            fix = "leave out --place, or name the column of places, as in municipio or place"
+            raise error(Code.TABLE_PLACE, message, fix, Location(self.source))
+        choice = atlas.choose(place)
+        places = tuple(atlas.places[index] for index in choice.members)
+        return replace(self, places=places, _choice=choice)
+
     def series(self, column: str | None = None) -> Series:
-        """One column with its periods, oldest first; by default the only value column."""
-        cells = self._cells[self._choose(column)]
-        others = [self._cells[name] for name in self.columns]
-        values, decisions = read_numbers(cells, others, self._decimal)
-        periods = self._periods
+        """One column with its periods, oldest first, added up over the table's places."""
+        body, periods = self._body, self._body.periods
+        if column is not None and self._is_place(column):
+            return self.at(column).series()
+        name, chosen = self._choose(column)
+        cumulative = self._is_cumulative(name)
+        numbers, decisions = body.numbers(name, self._options.decimal)
+        members = (
+            self._choice.members if self._choice else body.atlas.leaves if body.atlas else (0,)
+        )
+        values, remarks = added(body, name, numbers, members, bool(cumulative))
         order = np.argsort(periods.starts)
         kept = order[~np.isnan(values[order])]
         if not len(kept):
-            message = f"column {cells.name} has no values"
-            raise error(Code.TABLE_VALUE, message, "choose another with --column", cells.at(0))
+            where = f" for {self._choice.name}" if self._choice else ""
+            fix = "choose another with --column"
+            at = body.cells[name].at(0)
+            raise error(Code.TABLE_VALUE, f"column {name} has no values{where}", fix, at)
         starts, ends = periods.starts[kept], periods.ends[kept]
         reading = Text(
             "read {count} values of {name} from {first} to {last}, {periods}",
             count=len(kept),
-            name=cells.name,
+            name=name,
             first=shown(starts[0]),
             last=shown(ends[-1]),
             periods=periods.reading,
         )
+        covered = kept if body.atlas else order
         diagnostics = (
             note(Code.TABLE_READING, reading, at=Location(self.source)),
-            *periods.notes,
-            *decisions,
-            *_gaps(periods.starts[order], periods.ends[order]),
-            *_blanks(cells, values),
-            *self._notes,
+            *(*periods.notes, *chosen, *self._place_notes(), *decisions),
+            *_gaps(periods.starts[covered], periods.ends[covered], body.titles.is_tabnet),
+            *(*remarks, *body.notes, *self._title_doubts(cumulative)),
         )
+        unit, first = periods.time_unit, periods.starts[order[0]]
         return Series(
-            cells.name,
-            starts,
-            ends,
-            values[kept],
-            time_unit=periods.time_unit,
-            cumulative=headers.is_cumulative(cells.name) or None,
-            source=self.source,
-            diagnostics=diagnostics,
+            name, starts, ends, values[kept], unit, cumulative, self.source, diagnostics, first
         )
 
-    def _choose(self, wanted: str | None) -> str:
+    def _is_cumulative(self, name: str) -> bool | None:
+        if self._options.counts:
+            return self._options.counts == "cumulative"
+        return headers.is_cumulative(name) or None
+
+    def _title_doubts(self, cumulative: bool | None) -> list[Diagnostic]:
+        if cumulative is not None or not self._body.titles.says_cumulative:
+            return []
+        text = Text("the title speaks of cumulative counts, but the column's name does not")
+        return [warning(Code.TABLE_VALUE, text, Text("give --counts new or --counts cumulative"))]
+
+    def _is_place(self, column: str) -> bool:
+        """Whether a name given as a column is that of a place, in a table with no other names."""
+        is_gathered = bool(self._body.cells[self.columns[0]].positions)
+        if not is_gathered or self._choice or self.find(column):
+            return False
+        return any(key(column) in (key(str(p)), key(p.name)) for p in self.places)
+
+    def _place_notes(self) -> list[Diagnostic]:
+        atlas, count = self._body.atlas, len(self.places)
+        if atlas is None:
+            return []
+        if count == 1:
+            texts = [Text("the place is {place}", place=str(self.places[0]))]
+        elif self._choice:
+            texts = [Text("added up {count} places of {name}", count=count, name=self._choice.name)]
+        else:
+            texts = [Text("added up all {count} places; --place chooses one", count=count)]
+        if count > 1 and (sums := atlas.totals + atlas.subtotals):
+            names = listing((atlas.places[index] for index in sums), most=3)
+            texts.append(Text("left out totals and subtotals of places: {names}", names=names))
+        return [note(Code.TABLE_READING, text) for text in texts]
+
+    def _choose(self, wanted: str | None) -> tuple[str, list[Diagnostic]]:
         fix = f"choose with --column among {listing(self.columns, most=40)}"
         if wanted is None:
             if len(self.columns) == 1:
-                return self.columns[0]
+                return self.columns[0], []
+            obvious = [name for name in self.columns if key(name) in _CASE_NAMES]
+            if self._body.titles.is_tabnet:
+                obvious = list(filter(is_total, self.columns)) or obvious
+            if len(obvious) == 1:
+                text = Text("took the column {name}; --column chooses another", name=obvious[0])
+                return obvious[0], [note(Code.TABLE_READING, text)]
             message = f"the table has several columns of numbers: {listing(self.columns, most=40)}"
             fix = "choose one with --column"
-        elif name := self.find(wanted) or headers.match(wanted, self._cells):
-            return name
+        elif name := self.find(wanted) or headers.match(wanted, self._body.cells):
+            return name, []
         else:
             message = f"there is no column of values named {wanted}{suggest(wanted, self.columns)}"
         raise error(Code.TABLE_COLUMN, message, fix, Location(self.source))
 
 
 def read_table(source: files.PathLike | pd.DataFrame, options: ReadOptions = _NO_OPTIONS) -> Table:
-    """Read a table with one row a period, from a file of delimited text or a DataFrame."""
-    grid = _grid_of(source)
-    columns, top = layout.tidy_columns(grid)
-    roles, time_positions = choose_time(columns, options)
-    # Beside dates, week numbers are only a check, and a row can do without them.
-    needed = [roles["date"]] if "date" in roles else list(roles.values())
-    columns, notes = layout.keep_data_rows(columns, needed, top)
-    roles = {role: columns[column.position] for role, column in roles.items()}
-    others = [c for c in columns if c.name and c.position not in time_positions]
-    numeric = [column for column in others if any(map(is_number, column.cells))]
-    _check_value_columns(grid, top, others, numeric)
-    periods = read_periods(roles, numeric, options)
-    if unused := [c.name for c in others if c not in numeric and any(c.cells)]:
-        text = Text("left out columns without numbers: {names}", names=listing(unused))
-        notes.append(note(Code.TABLE_READING, text))
-    names = tuple(column.name for column in numeric)
-    cells = {column.name: column for column in (*others, *numeric)}
-    return Table(grid.source, names, cells, periods, tuple(notes), options.decimal)
+    """Read a table of values by period, from delimited text, JSON, a workbook or a DataFrame."""
+    grid = grid_of(source, options.sheet)
+    top = wide_header(grid, options)
+    body = tall_body(grid, options) if top is None else wide_body(grid, top, options)
+    body = replace(body, notes=(*grid.notes, *body.notes))
+    places = tuple(body.atlas.places[index] for index in body.atlas.leaves) if body.atlas else ()
+    table = Table(grid.source, body.names, places, body, options)
+    return table if options.place is None else table.at(options.place)
 
 
-def _grid_of(source: object) -> Grid:
-    if isinstance(source, str | os.PathLike):
-        return csv_grid(files.read_bytes(source, LIMIT_BYTES), os.fspath(source))
-    return frame_grid(source)
-
-
-def _check_value_columns(grid: Grid, top: int, others: list[Column], numeric: list[Column]) -> None:
-    if not numeric:
-        message, at = "found no column of numbers beside the time", grid.at(top)
-        if filled := next((column for column in reversed(others) if any(column.cells)), None):
-            cell = next(filter(None, filled.cells))
-            message, at = f"{message}: {filled.name} holds {quoted(cell)}", filled.first(cell)
-        fix = "write values as bare numbers, under a name that is not a word for time"
-        raise error(Code.TABLE_COLUMN, message, fix, at)
-    name, count = Counter(column.name for column in numeric).most_common(1)[0]
-    if count > 1:
-        message = f"{count} columns are named {name}"
-        raise error(Code.TABLE_COLUMN, message, "give each its own name", grid.at(top))
-
-
-def _gaps(starts: NDArray[Any], ends: NDArray[Any]) -> list[Diagnostic]:
+def _gaps(starts: NDArray[Any], ends: NDArray[Any], is_tabnet: bool) -> list[Diagnostic]:
     step = 1 if starts.dtype.kind == "M" else 0
     gaps = np.flatnonzero(starts[1:] > ends[:-1] + step)
     if not len(gaps):
@@ -162,18 +187,5 @@ def _gaps(starts: NDArray[Any], ends: NDArray[Any]) -> list[Diagnostic]:
         "no row covers {spans}; a gap is missing data, not zero",
         spans=", ".join(spans) + (f", … ({len(gaps)})" if len(gaps) > len(spans) else ""),
     )
-    return [note(Code.TABLE_READING, text)]
-
-
-def _blanks(column: Column, values: NDArray[np.float64]) -> list[Diagnostic]:
-    blank = np.flatnonzero(np.isnan(values))
-    if not len(blank):
-        return []
-    lines = listing((column.grid.lines[column.rows[index]] for index in blank), most=6)
-    text = Text("left out rows with no {name} (line {lines})", name=column.name, lines=lines)
-    found = [note(Code.TABLE_READING, text)]
-    if dashes := [index for index in blank if column.cells[index] in DASHES]:
-        text = Text("a dash was read as a missing value, not as zero")
-        fix = Text("where it means none, as in TabNet, replace it with 0")
-        found.append(warning(Code.TABLE_VALUE, text, fix, column.at(dashes[0])))
-    return found
+    fix = Text("TabNet omits periods with no cases: add them with 0 to count them as zero")
+    return [note(Code.TABLE_READING, text, fix if is_tabnet else "")]

@@ -31,6 +31,8 @@ class Series(Displayed):
     source: str = ""
     # How the file was read, and what was left out.
     diagnostics: tuple[Diagnostic, ...] = ()
+    # The start of the table's first period, even if this column is blank there.
+    first_start: np.datetime64 | float | None = None
 
     @property
     def dated(self) -> bool:
@@ -42,3 +44,14 @@ class Series(Displayed):
 
     def _columns(self) -> dict[str, Any]:
         return {"start": self.starts, "end": self.ends, "value": self.values}
+
+    def _fields(self) -> dict[str, Any]:
+        starts, ends = (e.astype(str) if self.dated else e for e in (self.starts, self.ends))
+        rows = zip(starts.tolist(), ends.tolist(), self.values.tolist(), strict=True)
+        return {
+            "name": self.name,
+            "cumulative": self.cumulative,
+            # Running totals have been added up already.
+            "total": float(self.values[-1:].sum() if self.cumulative else self.values.sum()),
+            "rows": [{"start": start, "end": end, "value": value} for start, end, value in rows],
+        }
