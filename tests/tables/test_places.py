@@ -158,3 +158,19 @@ def test_a_state_row_that_is_not_the_sum_of_its_places(read):
 def test_a_name_can_look_like_a_footnote(saved):
     found = read_lookup(saved("city,n\nTefé,2\nFonte Boa,1\nFonte: IBGE,2016\n"))
     assert found == {"n": {Place(None, "Tefé"): 2, Place(None, "Fonte Boa"): 1}}
+
+
+def test_a_total_under_another_name(read):
+    series = read("2015,2016,city\n1,2,A\n3,5,B\n4,7,Serra\n")
+    assert any("Serra equals the sum" in d.message for d in series.diagnostics)
+
+
+def test_codes_as_a_spreadsheet_formats_them(table):
+    codes = ["3.304.557", "3304557.0", "3,304557E+06", "330455", ""]
+    rows = (f"{2011 + turn};RJ;{code};Rio;1" for turn, code in enumerate(codes))
+    found = table("ano;uf;ibge;nome do município;casos\n" + "\n".join(rows))
+    assert found.at("330455").series().values.tolist() == [1] * 5
+
+
+def test_a_column_that_is_no_place_is_not_added_to_places(table):
+    assert not table("t,RJ,SP,MG,ES,BA,rain\n1,1,2,3,4,5,6\n").places

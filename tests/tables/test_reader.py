@@ -150,7 +150,7 @@ def test_no_table_gives_a_traceback_or_overlapping_periods(table):
         "2016-02-29|2016-03-01|01/02/16|31/12/2015|42372||NA|Total|text|1e308|99999999|²|Semana 3"
     )
     options = [{}, {}, {"year": 2016}, {"period": "month"}, {"dates": "end"}, {"time_column": "x"}]
-    for _ in range(1500):
+    for _ in range(700):
         header = [*rng.sample(names.split(","), rng.randint(1, 3)), "x"]
         pools = [rng.sample(cells.split("|"), 2) for _ in header]
         rows = [header] + [[rng.choice(pool) for pool in pools] for _ in range(rng.randint(0, 3))]

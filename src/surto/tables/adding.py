@@ -36,7 +36,7 @@ def added(
             sums[short] = np.nan
         else:
             short = (counts > 0) & (counts < len(members))
-        notes += _incomplete(body, short, cumulative)
+        notes += _incomplete(body, short, cumulative) + _hidden_total(body, values, cells, sums)
         if any(map(_NOT_COUNTS.fullmatch, words(name))) or (sums % 1 > 0).any():
             text = Text("{name} was added up over places, but may not be a count", name=name)
             notes.append(warning(Code.TABLE_PLACE, text, Text("choose one with --place")))
@@ -83,6 +83,19 @@ def _lapsed(body: Body, values: Floats, cells: Indices, counts: Indices) -> NDAr
     np.minimum.at(firsts, body.layout.places[cells], turns[body.layout.periods[cells]])
     expected = np.cumsum(np.bincount(firsts, minlength=len(turns) + 1))[turns]
     return (counts > 0) & (counts < expected)
+
+
+def _hidden_total(body: Body, values: Floats, cells: Indices, sums: Floats) -> list[Diagnostic]:
+    """A total under a name of its own, or under none, is half of every period's sum."""
+    sizes = np.bincount(body.layout.places[cells], np.nan_to_num(values[cells]))
+    largest = int(np.argmax(sizes))
+    own, _ = _by_period(body, values, body.layout.cells_of([largest]))
+    is_half = np.count_nonzero(sizes) > 2 and np.array_equal(2 * own, sums, equal_nan=True)
+    if not (body.atlas and is_half):
+        return []
+    template = "{place} equals the sum of the other places, so cases may be counted twice"
+    text = Text(template, place=str(body.atlas.places[largest]))
+    return [warning(Code.TABLE_PLACE, text, Text("name it Total, or choose it with --place"))]
 
 
 def _incomplete(body: Body, short: NDArray[np.bool_], cumulative: bool) -> list[Diagnostic]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from surto.tables.grid import Column
-from surto.tables.headers import words
+from surto.tables.headers import fold, words
 from surto.tables.layout import is_datum, is_total
 from surto.tables.numbers import is_missing
 from surto.tables.places import (
@@ -18,6 +18,7 @@ from surto.tables.places import (
     name_and_state,
     parse_place,
     region_named,
+    short_code,
     state_named,
 )
 
@@ -66,7 +67,7 @@ def place_columns(columns: Sequence[Column], any_text: bool = False) -> list[Col
             continue
         if not _is_mostly_numbers(cells):
             is_place = bool(level) or any_text or are_places(cells)
-        elif 10 * sum(map(is_municipal, cells)) >= 8 * len(cells):
+        elif 10 * sum(is_municipal(_digits(cell)) for cell in cells) >= 8 * len(cells):
             is_place = level > 2 or says_code or (any_text and column.position == 0)
         elif all(cell in STATES for cell in cells) and says_code and not level:
             is_place = any_text
@@ -79,18 +80,26 @@ def place_columns(columns: Sequence[Column], any_text: bool = False) -> list[Col
     return found
 
 
-def are_places(labels: Sequence[str]) -> bool:
+def are_places(labels: Sequence[str], share: float = 0.8) -> bool:
     """Whether labels show by themselves that they are places."""
     places = [parse_place(label) for label in labels if not _is_unknown(label)]
     known = sum(
         is_municipal(place.code) or bool(state_named(place.name) or region_named(place.name))
         for place in places
     )
-    return known > 1 and 10 * known >= 8 * len(places)
+    return known > 1 and known >= share * len(places)
 
 
 def _is_unknown(label: str) -> bool:
     return bool(re.search("ignorad|exterior|embranco|^ign$|^bra[sz]il$", key(label)))
+
+
+def _digits(cell: str) -> str | None:
+    """A code that a spreadsheet may have formatted as a number: 3.304.557 or 3304557.0."""
+    plain = re.sub(r"[.,]0$|[.,\s'](?=\d{3}(?:\D|$))", "", fold(cell))
+    if re.fullmatch(r"\d[.,]\d{1,12}e\+?0?[4-6]", fold(cell)):
+        return str(round(float(fold(cell).replace(",", "."))))
+    return plain if plain.isdecimal() else None
 
 
 def _is_mostly_numbers(cells: Sequence[str]) -> bool:
@@ -116,7 +125,7 @@ def read_labels(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Lab
             codes = None
     of_states = levels[order[0]] == _STATE_RANK
     others = [i for i in texts if i not in (named, states)]
-    return [
+    labels = [
         _label(
             row,
             [row[i] if i is not None else "" for i in (codes, named, states)],
@@ -125,12 +134,28 @@ def read_labels(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Lab
         )
         for row in rows
     ]
+    return labels if codes is None else _with_lost_codes(labels)
+
+
+def _with_lost_codes(labels: list[Label]) -> list[Label]:
+    """A row that lacks its code belongs to the one coded place of its name and state."""
+    coded: dict[str, set[Label]] = {}
+    for label in labels:
+        if label.place.code:
+            coded.setdefault(label.place.name, set()).add(label)
+    mended = []
+    for label in labels:
+        same = () if label.place.code else coded.get(label.place.name, ())
+        fits = [other for other in same if label.state and label.state == other.state]
+        codes = {short_code(other.place.code or "") for other in fits}
+        mended.append(max(fits, key=str) if len(codes) == 1 else label)
+    return mended
 
 
 def _level(name: str, cells: list[str]) -> int:
     """A column's rank, which its cells know better than its name."""
     level = rank(name)
-    places = [parse_place(cell) for cell in cells if not _is_unknown(cell)]
+    places = [parse_place(_digits(cell) or cell) for cell in cells if not _is_unknown(cell)]
     if 2 * sum(is_municipal(place.code) for place in places) > len(places):
         return 5
     if all(region_named(place.name) for place in places) and level < 4:
@@ -148,7 +173,8 @@ def _label(row: Sequence[str], cells: list[str], others: list[int], of_states: b
     state = state_named(parse_place(state_cell).name or state_cell)
     place = parse_place(name)
     if code and not is_missing(code):
-        place = Place(code, place.name) if code[0].isdecimal() else Place(None, name or code)
+        digits = _digits(code)
+        place = Place(digits, place.name) if digits else Place(None, name or code)
     if any(map(is_total, (code, name))) or not str(place):
         is_summed = any(map(is_total, row))
         if state and not (code and is_summed):

@@ -66,11 +66,13 @@ def _has_numbers(column: Column, titles: Titles) -> bool:
 
 def _places_across(columns: list[Column], titles: Titles) -> set[int]:
     """The positions of the columns that are each a place."""
-    named = [c for c in columns[1:] if c.name and not layout.is_total(c.name)]
+    named = [c for c in columns if c.name and not layout.is_total(c.name)]
+    named = [c for c in named if any(is_number(cell) or cell in DASHES for cell in c.cells[:200])]
     named = [c for c in named if c.name == "SE" or not meaning(c.name).is_time]
     is_said = titles.is_tabnet and any(map(rank, titles.subject[2:]))
     is_said = is_said and bool(titles.subject[1]) and bool(meaning(columns[0].name).unit)
-    if is_said or are_places([column.name for column in named]):
+    named = [column for column in named if column.position or not is_said]
+    if is_said or are_places([column.name for column in named], share=1):
         # SE is Sergipe unless it holds weeks such as 201601.
         return {c.position for c in named if c.name != "SE" or not has_own_year(c.cells[0])}
     return set()

@@ -43,7 +43,8 @@ def wide_header(grid: Grid, options: ReadOptions) -> int | None:
     header = grid.rows[top]
     kinds = [label_kind(cell) for cell in header]
     count = sum(map(bool, kinds))
-    if kinds[0] or not count or (top and any(map(_is_time, grid.rows[top - 1][1:]))):
+    is_labelled = not kinds[0] or any(map(rank, header))
+    if not is_labelled or not count or (top and any(map(_is_time, grid.rows[top - 1][1:]))):
         return None
     names = header[: next(index for index, kind in enumerate(kinds) if kind)]
     if any(meaning(name).is_date for name in names) or any(map(is_number, names)):
@@ -67,10 +68,10 @@ def wide_body(grid: Grid, top: int, options: ReadOptions) -> Body:
     """Read a table with a row for each place, or for each year or part of a year."""
     columns, _ = layout.tidy_columns(grid, top)
     titles = read_titles(grid, top)
-    start = next(c.position for c in columns if _is_value_name(c.name))
-    columns, notes = _data_rows(columns, start, top)
-    sides = columns[:start]
-    timed, margins, unused = _sorted_columns(columns[start:])
+    named = _side_positions(columns)
+    columns, notes = _data_rows(columns, named, top)
+    sides = [columns[position] for position in named]
+    timed, margins, unused = _sorted_columns([c for c in columns if c.position not in named])
     corner = " ".join(column.name for column in sides)
     unit = _unit(timed, options.period or unit_of_columns(titles, corner))
     stub = next((c for c in sides if _holds_periods(c)), None)
@@ -86,7 +87,7 @@ def wide_body(grid: Grid, top: int, options: ReadOptions) -> Body:
     if unit == "week":
         timed = [c for c in timed if not _is_void(c.name, options.year, c.cells, notes)]
     labels = [replace(c, cells=[c.name], rows=[top]) for c in timed]
-    periods = _periods(joined(_NAMES.get(unit, "period"), labels or _none(columns[start])), options)
+    periods = _periods(joined(_NAMES.get(unit, "period"), labels or _none(sides[0])), options)
     where = place_columns(sides, any_text=True) or sides[:1]
     keys = list(zip(*(column.cells for column in where), strict=True))
     atlas = Atlas(read_labels([column.name for column in where], keys), grid.source)
@@ -103,12 +104,22 @@ def _none(column: Column) -> list[Column]:
     raise error(Code.TABLE_TIME, message, "check the year", column.at(0))
 
 
+def _side_positions(columns: list[Column]) -> list[int]:
+    """The columns that label the rows: those before the values, and any others named as places."""
+    start = next(column.position for column in columns if _is_value_name(column.name))
+    return [
+        c.position
+        for c in columns
+        if c.position < start or (rank(c.name) and not _is_value_name(c.name))
+    ]
+
+
 def _is_value_name(name: str) -> bool:
     return bool(label_kind(name)) or layout.says_unknown(name) or name.lower() == "total"
 
 
 def _data_rows(
-    columns: list[Column], start: int, top: int
+    columns: list[Column], sides: list[int], top: int
 ) -> tuple[list[Column], list[Diagnostic]]:
     """The columns without footnotes. A row that is cut short or runs over is refused."""
     grid, rows = columns[0].grid, columns[0].rows
@@ -116,8 +127,14 @@ def _data_rows(
     kept, remarks = [], []
     for index, row in enumerate(rows):
         cells = grid.rows[row]
-        has_values = any(cell in DASHES or is_number(cell) for cell in cells[start:])
-        if not has_values or (layout.is_remark(cells[0]) and sum(map(bool, cells)) < width):
+        values = (cell for position, cell in enumerate(cells) if position not in sides)
+        has_values = any(cell in DASHES or is_number(cell) for cell in values)
+        is_rule = all(cell in DASHES for cell in cells if cell)
+        if (
+            is_rule
+            or not has_values
+            or (layout.is_remark(cells[0]) and sum(map(bool, cells)) < width)
+        ):
             remarks.append(row)
         elif len(cells) < width or any(map(is_number, cells[width:])):
             message = f"this row has {len(cells)} cells, and the header has {width}"
@@ -125,7 +142,7 @@ def _data_rows(
             raise error(Code.TABLE_FORMAT, message, fix, grid.at(row))
         else:
             kept.append(index)
-    if not kept or not start:
+    if not kept or not sides:
         raise error(Code.TABLE_FORMAT, "the table has no named rows of data", at=grid.at(top))
     cut = {"title": list(range(top)), "remark": remarks}
     notes = [layout.left_out_note(kind, grid, group) for kind, group in cut.items() if group]
