@@ -7,20 +7,41 @@ powers is linear, no iterate can be negative, and a state of 1e-9 weighs as much
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from surto.analysis.conservation import Total
 from surto.analysis.field import Field, face_terms, fixed_values, on_face
 from surto.model.evaluate import Array, value_of
-from surto.model.expr import ZERO, add, symbol
+from surto.model.expr import ONE, ZERO, Expr, add, node, substitute, symbol
 from surto.model.model import Model
+from surto.model.terms import Product, Term
 
 MOST_ITERATIONS = 80
 # The longest step, as a factor of e in any state.
 LONGEST_STEP = 4.0
 SOLVED = 1e-11
 SAME_ROOT = 1e-6
+
+
+def _sides(model: Model, support: Sequence[str], terms: list[Term]) -> tuple[Expr, Expr]:
+    """The gains and the losses of an equation, both positive."""
+    gains, losses = on_face(
+        model, support, [[t for t in terms if t.gain], [t for t in terms if not t.gain]]
+    )
+    # A logarithm, as in Gompertz growth, changes sign. Both sides get more than it can take away.
+    lifts = [
+        node("sqrt", 1 + base**2)
+        * node("abs", term.times(Product(Fraction(1), {base: 1}), -1).expr)
+        for term in terms
+        for base, power in term.shape
+        if base.op == "log" and power == 1 and ONE not in base.args[0].args
+    ]
+    if not lifts:
+        return gains, -losses
+    [lift] = substitute([add(*lifts)], dict.fromkeys(set(model.states) - set(support), ZERO))
+    return gains + lift, lift - losses
 
 
 class Balance:
@@ -38,14 +59,8 @@ class Balance:
     ) -> None:
         self.support = tuple(support)
         terms = face_terms(model, support)
-        active = [state for state in support if terms[state]]
-        gains = on_face(model, support, [[t for t in terms[s] if t.gain] for s in active])
-        losses = [
-            -loss
-            for loss in on_face(
-                model, support, [[t for t in terms[s] if not t.gain] for s in active]
-            )
-        ]
+        sides = [_sides(model, support, terms[state]) for state in support if terms[state]]
+        gains, losses = [gain for gain, _ in sides], [loss for _, loss in sides]
         for weights, amount in totals:
             held = value_of(amount, model._inputs)
             inside = {symbol(state): weights[state] for state in support if state in weights}

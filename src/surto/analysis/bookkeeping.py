@@ -13,7 +13,7 @@ from surto.analysis.infected import infected_states
 from surto.diagnostics import Code, Diagnostic, Location, Text, warning
 from surto.model import declarations as d
 from surto.model.evaluate import Evaluator
-from surto.model.expr import names_in
+from surto.model.expr import names_in, symbol
 from surto.model.model import Model
 from surto.model.printing import to_text
 from surto.model.terms import Term, equation_terms, expander, total
@@ -122,6 +122,7 @@ def can_go_negative(model: Model) -> Iterator[Diagnostic]:
     start = model.initial
     for state, own in equation_terms(model).items():
         held = {brake for gain in own if gain.gain for brake in brakes(gain, own)}
+        held |= _deaths_from_a_total(model, state)
         losses = [
             t
             for t in own
@@ -144,6 +145,19 @@ def can_go_negative(model: Model) -> Iterator[Diagnostic]:
             )
             fix = Text("make the term proportional to {state}, or cap it with min()", state=state)
             yield warning(Code.CAN_GO_NEGATIVE, message, fix, _where(model, state, losses[0]))
+
+
+def _deaths_from_a_total(model: Model, state: str) -> set[Term]:
+    """A total such as N, which divides the contacts, loses only what its parts lose."""
+    terms = equation_terms(model)
+    if not any((symbol(state), -1) in term.shape for own in terms.values() for term in own):
+        return set()
+    return {
+        loss
+        for loss in terms[state]
+        for part in loss.states - {state}
+        if not loss.gain and any(t.key == loss.key and not t.gain for t in terms[part])
+    }
 
 
 def _drains(model: Model, state: str, terms: list[Term]) -> bool:

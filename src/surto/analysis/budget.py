@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
+from types import FrameType
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -17,6 +19,16 @@ _REPEAT_SECONDS = 0.1
 
 class _OutOfTime(BaseException):
     """Not an Exception, so that no library's `except Exception` can keep it."""
+
+
+def _is_importing(thread: int, outermost: FrameType) -> bool:
+    """An import that is cut short can leave its package broken for the rest of the process."""
+    frame = sys._current_frames().get(thread)
+    while frame is not None and frame is not outermost:
+        if frame.f_code.co_filename.startswith("<frozen importlib"):
+            return True
+        frame = frame.f_back
+    return False
 
 
 class Budget:
@@ -34,12 +46,17 @@ class Budget:
         if self.left <= 0:
             self.exceeded = True
             return None
-        worker, began = ctypes.c_ulong(threading.get_ident()), time.monotonic()
+        worker, here, began = threading.get_ident(), sys._getframe(), time.monotonic()
         finished = threading.Event()
+
+        class Stop(_OutOfTime):
+            """This attempt's own, which an attempt inside it lets pass."""
 
         def watch(wait: float) -> None:
             while not finished.wait(wait):
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(_OutOfTime))
+                if not _is_importing(worker, here):
+                    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+                    interrupt(ctypes.c_ulong(worker), ctypes.py_object(Stop))
                 wait = _REPEAT_SECONDS
 
         watchdog = threading.Thread(target=watch, args=(min(self.left, 1e6),), daemon=True)
@@ -50,9 +67,10 @@ class Budget:
             finally:
                 finished.set()
                 watchdog.join()
-        except (_OutOfTime, RecursionError):
+        except (Stop, RecursionError):
             finished.set()
             self.exceeded = True
             return None
         finally:
+            finished.set()
             self.left -= time.monotonic() - began

@@ -127,7 +127,7 @@ class _World:
                     name: float(f"{value * rng.uniform(0.7, 1 if 0.7 < value <= 1 else 1.4):.3g}")
                     for name, value in model._inputs.items()
                 }
-                self._neighbours.append(Quantities(model.with_values(shaken)))
+                self._neighbours.append(Quantities(model.with_values(shaken), like=self.here))
             yield self._neighbours[index]
 
 

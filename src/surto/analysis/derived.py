@@ -67,7 +67,10 @@ def coordinates(model: Model, state: Mapping[str, float], notation: Notation) ->
     face = tuple(name for name in states if state[name] > 0)
     for version in (general, model) if general is not model else (model,):
         wider = closure(version, face)
-        solved = or_none(partial(closed_form, version, wider, totals_for(version, wider), notation))
+        if (version, wider) not in notation.solved:
+            solve = partial(closed_form, version, wider, totals_for(version, wider), notation)
+            notation.solved[version, wider] = or_none(solve)
+        solved = notation.solved[version, wider]
         if solved is not None and all(
             agrees(notation.formula(solved[s]), model, state[s]) for s in wider
         ):

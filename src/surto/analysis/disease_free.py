@@ -27,6 +27,9 @@ SETTLING_TIMES = 1e13
 # What has fallen to this share of its largest value has died out.
 DIED_OUT = 1e-14
 NUDGES = 3
+# Far apart, since recruitment is lost in rounding beside a huge population, and crowding beside a
+# tiny one. Powers of two scale exactly.
+SIZES_TRIED = (1.0, 2.0, 2.0**-60, 2.0**60)
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,10 @@ def _growing_ray(
 ) -> DiseaseFree | None:
     """The proportions that a population approaches if its rates do not depend on its size."""
     probe = (x + x.mean()) * np.linspace(1, 2, len(x))
-    once, twice = (evaluate(rhs, known | dict(zip(names, k * probe, strict=True))) for k in (1, 2))
-    if not (x.any() and once.any() and np.allclose(2 * once, twice, rtol=1e-12, atol=0)):
+    once, *others = (
+        evaluate(rhs, known | dict(zip(names, k * probe, strict=True))) / k for k in SIZES_TRIED
+    )
+    if not (x.any() and once.any() and np.allclose(others, once, rtol=1e-12, atol=0)):
         return None
     growth, shares = as_shares(rhs, names)
     ray = _settled(Field(shares, names, known), x, names) if len(x) > 1 else x
@@ -151,7 +156,12 @@ def _settled(field: Field, x: Array, names: Sequence[str]) -> Array:
         while span < SETTLING_TIMES / fastest:
             slope, terms = field(x), np.abs(np.nan_to_num(field.jacobian(x))) @ np.abs(x)
             if (np.abs(slope) <= 1e-12 * terms + DIED_OUT * 1e-3 * fastest * peak).all():
-                return np.where(np.abs(x) > 100 * DIED_OUT * peak, x, 0.0)
+                rest = np.where(np.abs(x) > 100 * DIED_OUT * peak, x, 0.0)
+                # A state that others still feed has not died out, however far it has fallen.
+                fed = (rest != x) & (field(rest) > 0)
+                if not fed.any():
+                    return rest
+                peak = np.where(fed, np.abs(x), peak)
             floor = DIED_OUT * 1e-3 * np.where(peak > 0, peak, peak[peak > 0].min(initial=1.0))
             _, new, status = integrate(
                 lambda t, y: field(y), lambda t, y: field.jacobian(y), x, 0, span, 1e-6, floor, 3000

@@ -65,6 +65,7 @@ def equilibria(model: Model, proofs: Budget | None = None) -> Census:
     for face in all_faces:
         balance = Balance(model, face, totals_for(model, face))
         if not balance.possible:
+            complete &= _has_plain_signs(model, face)
             continue
         proved = _exactly(model, balance, proofs) if face else [np.zeros(0)]
         complete &= proved is not None
@@ -75,6 +76,12 @@ def equilibria(model: Model, proofs: Budget | None = None) -> Census:
     infected = infected_states(model)
     found.sort(key=lambda e: (KINDS.index(e.kind), sum(e.state.get(s, 0) for s in infected)))
     return Census(found, complete)
+
+
+def _has_plain_signs(model: Model, face: Face) -> bool:
+    """Whether no gain can turn into a loss, as a function of the states might."""
+    terms = [term for state in face for term in face_terms(model, face)[state]]
+    return all(base.op == "name" or power < 0 for term in terms for base, power in term.shape)
 
 
 def _exactly(model: Model, balance: Balance, budget: Budget | None) -> list[Array] | None:
@@ -160,9 +167,13 @@ def kind_of(model: Model, face: Sequence[str]) -> Kind:
     present, infected = set(face), set(infected_states(model))
     died_out = any(present.isdisjoint(group) for group in populations(model))
     if present & infected:
-        possible = infected & set(lasting(model, dynamic_states(model)))
+        widest = lasting(model, dynamic_states(model))
+        possible = {
+            state for state in widest if state in infected or face_terms(model, widest)[state]
+        }
         return "boundary" if died_out or possible - present else "endemic"
-    nobody = not present and bool(set(dynamic_states(model)) - infected)
+    # Where the susceptibles are implicit, as in 1 - I - R, all zeros is a full population.
+    nobody = not present and any(reference_state(model)[s] > 0 for s in dynamic_states(model))
     return "extinct" if died_out or nobody else "disease-free"
 
 

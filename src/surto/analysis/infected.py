@@ -6,6 +6,7 @@ are those on a loop through a contact: being in one leads, in time, to new entri
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,6 +26,10 @@ class Contact(NamedTuple):
     term: Term
     infectious: frozenset[str]
     susceptible: frozenset[str] = frozenset()
+
+
+# States that lead to one another, and the contacts among them.
+Loop = tuple[set[str], list[Contact]]
 
 
 def infected_states(model: Model) -> tuple[str, ...]:
@@ -52,9 +57,20 @@ def _with_susceptibles(model: Model) -> list[Contact]:
     contacts = []
     for target, term in _gains(model):
         used_up = frozenset(losers[term.shape] - {target})
-        if used_up and term.states - used_up:
+        if used_up and term.states - used_up and not _is_rebate(model, target, term):
             contacts.append(Contact(target, term, term.states - used_up, used_up))
     return contacts
+
+
+def _is_rebate(model: Model, state: str, gain: Term) -> bool:
+    """Whether a gain only lessens a loss by contact, as u·β·S·I does in -β·S·I + u·β·S·I."""
+    own = equation_terms(model)[state]
+    return any(
+        all(gain.powers.get(base, 0) * power >= power**2 for base, power in loss.shape)
+        and sum(term.size for term in own if term.shape == loss.shape) < 0
+        for loss in own
+        if not loss.gain and len(loss.states) > 1 and state in loss.states
+    )
 
 
 def _with_implicit_susceptibles(model: Model) -> list[Contact]:
@@ -95,6 +111,7 @@ def _on_loops(model: Model, find: Callable[[Model], list[Contact]]) -> set[str]:
         if inside:
             loops.append((members, inside))
     loops = [loop for loop in loops if not _is_host(model, loop[0], loops)] or loops
+    loops = [loop for loop in loops if not _is_predator(model, loop, loops)] or loops
     found = {state for members, _ in loops for state in members}
     # Those whom the same contacts infect, but who infect nobody, such as silent cases.
     shapes = {contact.term.shape for _, inside in loops for contact in inside}
@@ -108,7 +125,19 @@ def _is_susceptible(state: str, contacts: list[Contact]) -> bool:
     return any(state in contact.susceptible for contact in contacts)
 
 
-def _is_host(model: Model, members: set[str], loops: list[tuple[set[str], list[Contact]]]) -> bool:
+def _is_predator(model: Model, loop: Loop, loops: list[Loop]) -> bool:
+    """Immune cells and predators multiply by removing the infected, who do not join them."""
+    members, contacts = loop
+    prey = {state for states, _ in loops for state in states} - members
+    arrived: dict[Term, float] = defaultdict(float)
+    for transfer in transfers(model):
+        arrived[transfer.loss] += transfer.gain.size
+    joining = {t.gain for t in transfers(model) if math.isclose(arrived[t.loss], -t.loss.size)}
+    feeds = any(contact.susceptible & prey for contact in contacts)
+    return feeds and not any(contact.term in joining for contact in contacts)
+
+
+def _is_host(model: Model, members: set[str], loops: list[Loop]) -> bool:
     """A population that reproduces also makes a loop, but another loop lives off it."""
     terms = equation_terms(model)
     for others, inside in loops:
@@ -121,7 +150,7 @@ def _is_host(model: Model, members: set[str], loops: list[tuple[set[str], list[C
     return False
 
 
-def _is_strain(members: set[str], loops: list[tuple[set[str], list[Contact]]]) -> bool:
+def _is_strain(members: set[str], loops: list[Loop]) -> bool:
     """Whether the loop uses up susceptibles from outside every loop, as only an infection does."""
     looped = {state for states, _ in loops for state in states}
     inside = next(contacts for states, contacts in loops if states == members)

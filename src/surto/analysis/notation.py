@@ -13,7 +13,6 @@ from functools import reduce
 from typing import Any, TypeVar
 
 import sympy
-from sympy.polys.fields import field
 
 from surto.model.evaluate import value_of
 from surto.model.expr import (
@@ -30,7 +29,7 @@ from surto.model.expr import (
 )
 from surto.model.model import Model
 from surto.model.printing import to_text
-from surto.model.symbolic import Algebra
+from surto.model.symbolic import Algebra, RationalFunctions
 from surto.model.terms import Product, equation_terms, total
 
 T = TypeVar("T")
@@ -86,6 +85,9 @@ class Notation:
         self._defined: dict[Any, Any] = {}
         self._labels: dict[Any, str] = {}
         self._expansions: dict[Any, Any] = {}
+        self._cancellations: dict[tuple[Any, int], Any] = {}
+        # The closed forms of equilibria, by model and face.
+        self.solved: dict[tuple[Model, tuple[str, ...]], dict[str, Any] | None] = {}
         # Whether some formula holds only while the parameters that are now zero stay so.
         self.dropped_zeros = False
         for state, own in equation_terms(model).items():
@@ -115,7 +117,12 @@ class Notation:
 
     @staticmethod
     def _canonical(value: Any) -> Any:
-        return sympy.expand(value, deep=False) if length(value) < 60 else value
+        if length(value) >= 60:
+            return value
+        # Shares that make up a whole, as in θ·δ + (1 - θ)·δ, cancel when multiplied out.
+        outer = sympy.expand(value, deep=False)
+        inner = sympy.Add(*(sympy.expand(term, deep=False) for term in sympy.Add.make_args(outer)))
+        return min(outer, inner, key=length)
 
     def define(self, label: str, value: Any) -> Any:
         """A symbol for a value, such as M* or Q0. A short value is better written out."""
@@ -153,6 +160,13 @@ class Notation:
         return shortest if length(shortest) <= length(named) + 6 else named
 
     def _cancelled(self, value: Any) -> Any:
+        # A new compound rate can shorten an earlier result.
+        key = (value, len(self._rates))
+        if key not in self._cancellations:
+            self._cancellations[key] = self._in_lowest_terms(value)
+        return self._cancellations[key]
+
+    def _in_lowest_terms(self, value: Any) -> Any:
         symbols = sorted(value.free_symbols, key=str)
         few = len(symbols) <= FEW_SYMBOLS and length(value) < 10 * MOST_TERMS
         if not symbols or not (few or _terms_if_expanded(value) <= MOST_TERMS):
@@ -163,9 +177,9 @@ class Notation:
             if s.free_symbols <= value.free_symbols and _terms_if_expanded(s) < 9
         ]
         sums = [*rates, *sorted(value.atoms(sympy.Add), key=lambda s: (length(s), str(s)))]
-        fractions = field(symbols, sympy.QQ)[0]
-        whole = fractions.from_expr(value)
-        divisors = [_primitive(fractions.from_expr(s).numer) for s in sums[:40]]
+        fractions = RationalFunctions(symbols)
+        whole = fractions.of(value)
+        divisors = [_primitive(fractions.of(s).numer) for s in sums[:40]]
         return self._factored(whole.numer, divisors) / self._factored(whole.denom, divisors)
 
     def _factored(self, polynomial: Any, divisors: list[Any]) -> Any:

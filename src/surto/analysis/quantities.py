@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -61,10 +62,15 @@ def written_out(model: Model, expr: Expr) -> Expr:
 
 
 class Quantities:
-    """Evaluates expressions in the parameters and quantities of one model."""
+    """Evaluates expressions in the parameters and quantities of one model.
 
-    def __init__(self, model: Model, until: float | None = None) -> None:
-        self.model, self.until = model, until
+    `like` is the same model at other values, whose formulas are used where they still hold.
+    """
+
+    def __init__(
+        self, model: Model, until: float | None = None, like: Quantities | None = None
+    ) -> None:
+        self.model, self.until, self._like = model, until, like
         self.study = Study(model)
 
     def __call__(self, expr: Expr) -> float:
@@ -171,10 +177,14 @@ class Quantities:
                 f"there is no route {item.value}{suggest(item.value, named)}",
                 f"name it: `route {item.value} = …`",
             )
-        if not self.derived or not self.derived[0].per_cycle:
-            return None
-        formula = self.derived[0].routes.get(item.value)
-        return value_of(formula.expanded, self.model._inputs) if formula else 0.0
+        whole = self.generations.per_cycle
+        for source in (self._like or self, self) if whole is not None else ():
+            if source.derived and source.derived[0].per_cycle:
+                routes = source.derived[0].routes.items()
+                values = {name: value_of(f.expanded, self.model._inputs) for name, f in routes}
+                if math.isclose(sum(values.values()), whole or 0, rel_tol=1e-6):
+                    return values.get(item.value, 0.0)
+        return None
 
     def _names(self, item: Expr, allowed: list[str]) -> list[str]:
         if any(arg.op != "name" or arg.value not in allowed for arg in item.args):

@@ -68,6 +68,8 @@ def _is_contact(model: Model, state: str, gain: Term, infected: frozenset[str]) 
         return True
     terms = equation_terms(model)
     limits = [brake for brake in brakes(gain, terms[state]) if brake.shape != gain.shape]
+    if gain.states == {state} and _is_reservoir(model, state, infected):
+        return False
     # In y·(1 - x) the factor is the susceptibles, unless it is room, which the uninfected need too.
     return bool(limits) and not any(
         state in brake.states and brake.constants & limit.constants
@@ -76,6 +78,16 @@ def _is_contact(model: Model, state: str, gain: Term, infected: frozenset[str]) 
         for birth in terms[rival]
         if birth.gain and birth.states and not birth.states & infected
         for brake in brakes(birth, terms[rival])
+    )
+
+
+def _is_reservoir(model: Model, state: str, infected: frozenset[str]) -> bool:
+    """Whether the infected shed into the state, so that its own growth is that of a pathogen."""
+    own, moved = equation_terms(model)[state], {transfer.gain for transfer in transfers(model)}
+    return any(
+        term.gain and term not in moved and not brakes(term, own)
+        for term in own
+        if len(term.states) == 1 and term.states <= infected - {state}
     )
 
 

@@ -15,7 +15,7 @@ from surto.analysis.derived import (
     or_none,
     short_forms,
 )
-from surto.analysis.disease_free import disease_free
+from surto.analysis.disease_free import disease_free, reference_state
 from surto.analysis.equilibria import Census, Equilibrium
 from surto.analysis.final import burns_out, final_state
 from surto.analysis.infected import infected_states
@@ -214,19 +214,7 @@ def _on_r0(study: Study, result: Analysis, symbolic: Budget) -> Iterator[Diagnos
             states=listing(r0.states),
         )
         yield note(Code.ASSUMPTION, message, Text("to choose others, list them after `infected`"))
-    immune = [
-        s
-        for s, x in model.initial.items()
-        if x > 0 and s not in r0.states and not r0.disease_free[s]
-    ]
-    if immune:
-        message = Text(
-            "R0 is for a population that has not met the infection, where {states} is 0",
-            states=listing(immune),
-        )
-        yield note(
-            Code.ASSUMPTION, message, Text("to keep earlier immunity, state it with `disease_free`")
-        )
+    yield from _on_emptied(model, r0)
     if symbolic.exceeded:
         message = Text(
             "the time budget of {seconds} s ran out, so formulas were left out; the numbers stand",
@@ -236,6 +224,27 @@ def _on_r0(study: Study, result: Analysis, symbolic: Budget) -> Iterator[Diagnos
     elif not (r0.per_cycle_formula or r0.spectral_radius_formula):
         yield note(
             Code.NO_FORMULA, Text("R0 has no formula short enough to read, so it was left out")
+        )
+
+
+def _on_emptied(model: Model, r0: R0) -> Iterator[Diagnostic]:
+    """Uninfected states that have members at the start, and none where R0 is taken."""
+    start, before = model.initial, reference_state(model)
+    emptied = [s for s in start if start[s] > 0 and s not in r0.states and not r0.disease_free[s]]
+    if drained := [state for state in emptied if before[state]]:
+        message = Text(
+            "without infection {states} falls to 0 in the end, and R0 is taken there",
+            states=listing(drained),
+        )
+        fix = Text("state the point at which to take R0, as in `disease_free S = N`")
+        yield warning(Code.ASSUMPTION, message, fix)
+    if immune := [state for state in emptied if not before[state]]:
+        message = Text(
+            "R0 is for a population that has not met the infection, where {states} is 0",
+            states=listing(immune),
+        )
+        yield note(
+            Code.ASSUMPTION, message, Text("to keep earlier immunity, state it with `disease_free`")
         )
 
 

@@ -50,6 +50,17 @@ def _net_terms(model: Model) -> list[Term]:
     return [term for term in terms if term not in cancelled]
 
 
+def _is_one_population(model: Model) -> bool:
+    """Hosts and vectors only meet, so shares of their joint total would mean nothing."""
+    members, terms = _members(model), equation_terms(model)
+    links = [{transfer.source, transfer.target} for transfer in transfers(model)]
+    links += [{s, *t.states} for s in members for t in terms[s] if t.gain and len(t.states) == 1]
+    joined = set(members[:1])
+    while more := {state for link in links if link & joined for state in link} - joined:
+        joined |= more
+    return joined >= set(members)
+
+
 def settles_only_in_fractions(model: Model) -> bool:
     """Whether the population is born and dies in proportion to its size, which does not stay
     put."""
@@ -57,7 +68,7 @@ def settles_only_in_fractions(model: Model) -> bool:
     own = [term for state in _members(model) for term in terms[state]]
     divided = any(power < 0 for term in own for _, power in term.shape)
     births = any(term.gain and term.size and term not in moved for term in own)
-    if not (divided and births) or _size_dependent(model):
+    if not (divided and births) or _size_dependent(model) or not _is_one_population(model):
         return False
     probe = dict(zip(model.states, np.linspace(1.1, 2.3, len(model.states)), strict=True))
     rates = evaluate([term.expr for term in own], model._inputs | {"t": 0.0} | probe)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import sympy
+from sympy.polys.fields import field
 
 from surto.model.expr import COMPARISONS, Expr, add, inverse, literal, mul, number, symbol, walk
 
@@ -127,3 +129,42 @@ class Algebra:
         return sorted(
             (self._rank.get(s.name, last), len(s.name), s.name) for s in value.free_symbols
         )
+
+
+class RationalFunctions:
+    """Ratios of polynomials in some symbols, in lowest terms.
+
+    SymPy's own conversion takes a greatest common divisor at every operation. This takes one for
+    each sum, and converts a repeated part once.
+    """
+
+    def __init__(self, symbols: list[Any]) -> None:
+        self._field = field(symbols, sympy.QQ)[0]
+        self._ring = self._field.ring
+        self._parts = {
+            s: (x, self._ring.one) for s, x in zip(symbols, self._ring.gens, strict=True)
+        }
+
+    def of(self, value: Any) -> Any:
+        """The value, with its `numer` and `denom`."""
+        return self._field.new(*self._pair(value))
+
+    def _pair(self, value: Any) -> Any:
+        if value not in self._parts:
+            self._parts[value] = self._converted(value)
+        return self._parts[value]
+
+    def _converted(self, value: Any) -> Any:
+        if value.is_Add:
+            above, below = self._ring.zero, self._ring.one
+            for a, b in map(self._pair, value.args):
+                _, only_below, only_b = below.cofactors(b)
+                above, below = above * only_b + a * only_below, below * only_b
+            return above.cancel(below)
+        if value.is_Mul:
+            return tuple(math.prod(side) for side in zip(*map(self._pair, value.args), strict=True))
+        if value.is_Pow and value.exp.is_Integer:
+            pair = self._pair(value.base)
+            return tuple(p ** abs(int(value.exp)) for p in (pair if value.exp > 0 else pair[::-1]))
+        whole = self._field.from_expr(value)
+        return whole.numer, whole.denom

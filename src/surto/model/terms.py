@@ -1,7 +1,9 @@
 """Equations multiplied out into terms, so that structure does not depend on how they were written.
 
 `(beta*S - gamma)*I`, `beta*I*S - gamma*I` and a pair of flows all give the same two terms. Shares
-such as `(1 - p)`, denominators and functions stay whole, as factors.
+such as `(1 - p)` or `(1 - exp(-a*I))`, denominators and functions stay whole, as factors. So does a
+difference of parameters in a nonlinear term: `(b - d)*S` is births and deaths, but `(b - d)*S*N/K`
+is crowding alone.
 """
 
 from __future__ import annotations
@@ -92,6 +94,7 @@ class Expander:
         self._products: dict[Expr, Product] = {}
         self._moving: dict[Expr, frozenset[str]] = {}
         self._sums: dict[Expr, list[Product]] = {}
+        self._differences: dict[Expr, list[Product]] = {}
         self._canonical: dict[Hashable, Expr] = {}
 
     def terms(self, exprs: Sequence[Expr]) -> list[list[Term]]:
@@ -101,7 +104,14 @@ class Expander:
                 own = {item.value} & {*self._state_names, "t"} if item.op == "name" else set()
                 self._moving[item] = frozenset(own).union(*(self._moving[a] for a in item.args))
                 self._products[item] = self._product(item)
-        expanded = [self._multiplied_out(self._products[expr]) for expr in exprs]
+        expanded = [
+            _collected(
+                part
+                for product in self._multiplied_out(self._products[expr])
+                for part in self._opened_if_linear(product)
+            )
+            for expr in exprs
+        ]
         bases = {base: None for products in expanded for p in products for base in p.powers}
         fixed = [base for base in bases if self._moving[base] <= {"t"}]
         values = evaluate(fixed, self._model._inputs | {"t": 0.0}).tolist()
@@ -150,9 +160,26 @@ class Expander:
         identity = frozenset((product.coefficient, product.key) for product in products)
         base = self._canonical.setdefault(identity, item)
         is_share = ONE in base.args and any(arg.op == "neg" for arg in base.args)
-        if self._moving[base] - {"t"} or not (is_share or self._moving[base]):
-            self._sums[base] = products
+        if self._moving[base] - {"t"}:
+            if not (is_share and all(self._is_decay(product) for product in products)):
+                self._sums[base] = products
+        elif not (is_share or self._moving[base]):
+            mixed = len({product.coefficient > 0 for product in products}) > 1
+            (self._differences if mixed else self._sums)[base] = products
         return Product(Fraction(1), {base: 1})
+
+    def _is_decay(self, product: Product) -> bool:
+        """Whether it is the 1 or the exponential of a chance such as 1 - exp(-a·I)."""
+        return all(base.op == "exp" for base in product.powers)
+
+    def _opened_if_linear(self, product: Product) -> list[Product]:
+        powers = product.powers.items()
+        difference = next((b for b, p in powers if p > 0 and b in self._differences), None)
+        if difference is None or sum(p for b, p in powers if p > 0 and self._moving[b] - {"t"}) > 1:
+            return [product]
+        rest = product.times(Product(Fraction(1), {difference: 1}), -1)
+        parts = [rest.times(part) for part in self._differences[difference]]
+        return [opened for part in parts for opened in self._opened_if_linear(part)]
 
     def _multiplied_out(self, product: Product) -> list[Product]:
         opened = [b for b, power in product.powers.items() if b in self._sums for _ in range(power)]

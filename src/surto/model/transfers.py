@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from surto.model.expr import names_in
+from surto.model.expr import ONE, names_in
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms
 
@@ -73,9 +73,14 @@ def brakes(gain: Term, own: Sequence[Term]) -> list[Term]:
         if not term.gain
         and gain.shape
         and all(term.powers.get(base, 0) * power >= power**2 for base, power in gain.shape)
-        and (
-            term.is_multiple_of(gain)
-            if term.shape == gain.shape
-            else bool(term.constants & gain.constants) or not (term.constants or gain.constants)
-        )
+        and (term.is_multiple_of(gain) if term.shape == gain.shape else _share_a_rate(gain, term))
     ]
+
+
+def _share_a_rate(gain: Term, loss: Term) -> bool:
+    """A rate also counts inside a net rate, as b does in (b - d)·S·N/K."""
+    sums = [base for base, power in loss.constants if power > 0 and base.op == "add"]
+    inside = {(part, 1) for base in sums if ONE not in base.args for part in base.args}
+    return bool((loss.constants | inside) & gain.constants) or not (
+        loss.constants or gain.constants
+    )
