@@ -12,34 +12,45 @@ if TYPE_CHECKING:
     from surto.analysis.result import Analysis
     from surto.api.analyzing import analyze, bifurcate, check, threshold
     from surto.api.converting import convert
-    from surto.api.fitting import fit
+    from surto.api.fitting import backtest, fit, forecast, load_fit
     from surto.api.models import load, models, new, parse
+    from surto.api.reading import data
     from surto.api.reporting import report
     from surto.api.simulating import simulate
     from surto.diagnostics import Diagnostic, SurtoError, SurtoWarning
     from surto.engine.simulation import Simulation
+    from surto.inference.backtesting import Backtest
+    from surto.inference.forecasting import Forecast
     from surto.inference.result import Fit
     from surto.model.model import Model
     from surto.present.report import Report
+    from surto.tables.series import Series
 
 __all__ = [
     "Analysis",
+    "Backtest",
     "Check",
     "Diagnostic",
     "Diagram",
     "Fit",
+    "Forecast",
     "Model",
     "Report",
+    "Series",
     "Simulation",
     "SurtoError",
     "SurtoWarning",
     "ThresholdMap",
     "analyze",
+    "backtest",
     "bifurcate",
     "check",
     "convert",
+    "data",
     "fit",
+    "forecast",
     "load",
+    "load_fit",
     "models",
     "new",
     "parse",
@@ -54,15 +65,19 @@ _HOMES = {
     "analysis.result": "Analysis",
     "api.analyzing": "analyze bifurcate check threshold",
     "api.converting": "convert",
-    "api.fitting": "fit",
+    "api.fitting": "backtest fit forecast load_fit",
     "api.models": "load models new parse",
+    "api.reading": "data",
     "api.reporting": "report",
     "api.simulating": "simulate",
     "diagnostics": "Diagnostic SurtoError SurtoWarning",
     "engine.simulation": "Simulation",
+    "inference.backtesting": "Backtest",
+    "inference.forecasting": "Forecast",
     "inference.result": "Fit",
     "model.model": "Model",
     "present.report": "Report",
+    "tables.series": "Series",
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import math
 import re
 import string
@@ -66,12 +67,27 @@ class Code(StrEnum):
     FIT_SETUP = "fit-setup"
     FIT_FAILED = "fit-failed"
     AT_BOUND = "at-bound"
+    UNDETERMINED = "undetermined"
+    RESIDUALS = "residuals"
+    CUMULATIVE = "cumulative"
+    ATTACK_RATE = "attack-rate"
+    LATE_START = "late-start"
+    NOT_CONVERGED = "not-converged"
+    SAVED_FIT = "saved-fit"
+    MISSING_EXTRA = "missing-extra"
     FEW_STARTS_AGREE = "few-starts-agree"
 
 
 # The input was sound, but no trustworthy answer came of it: exit status 1 and not 2.
 _NO_ANSWER = frozenset(
-    {Code.SOLVER_FAILED, Code.FIT_FAILED, Code.NO_R0, Code.NO_ANSWER, Code.INTERNAL}
+    {
+        Code.SOLVER_FAILED,
+        Code.FIT_FAILED,
+        Code.NO_R0,
+        Code.NO_ANSWER,
+        Code.NOT_CONVERGED,
+        Code.INTERNAL,
+    }
 )
 
 
@@ -89,6 +105,10 @@ def short_number(value: float, digits: int = 4) -> str:
 
 
 class _Formatter(string.Formatter):
+    def get_field(self, field_name: str, args: Any, kwargs: Any) -> tuple[Any, str]:
+        # A template may come from a saved file, and must not reach into its values' attributes.
+        return kwargs[field_name], field_name
+
     def format_field(self, value: Any, format_spec: str) -> str:
         plain_float = isinstance(value, float) and not format_spec
         return short_number(value) if plain_float else format(value, format_spec)
@@ -104,6 +124,9 @@ class Text(str):
         text = super().__new__(cls, _Formatter().format(template, **values) if values else template)
         text.template, text.values = template, values
         return text
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:
+        return (self.template,), self.values
 
 
 @dataclass(frozen=True, slots=True)
@@ -210,6 +233,17 @@ def announce(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
         if diagnostic.severity != "note":
             warnings.warn(str(diagnostic), SurtoWarning, stacklevel=3)
+
+
+def extra(module: str, name: str) -> Any:
+    """An optional module, or an error that says which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        fix = f'in surto\'s folder, run: python -m pip install ".[{name}]"'
+        raise error(
+            Code.MISSING_EXTRA, f"this needs the extra `{name}`, which brings {module}", fix
+        ) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from surto.diagnostics import Code, error, listing, suggest
+from surto.diagnostics import Code, Diagnostic, Text, error, listing, note, suggest
+from surto.language.parser import checked
+from surto.language.tabulated import from_series
 from surto.model import declarations as d
 from surto.model.expr import symbol
 from surto.model.model import Model, normal_name
@@ -22,34 +25,83 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Series"
 DataLike: TypeAlias = "Source | Sequence[Source] | None"
 Columns: TypeAlias = "str | Mapping[str, str] | None"
 
+LONG_BEFORE = 1e6
+
 
 def listed(data: DataLike) -> list[Any]:
     """One source, several or none, as a list."""
     return list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
 
 
+def read_all(data: DataLike, options: ReadOptions) -> list[Table | Series]:
+    """Each source as a table."""
+    anywhere = replace(options, place=None)
+    tables = [s if isinstance(s, Series) else read_table(s, anywhere) for s in listed(data)]
+    if options.place is None:
+        return tables
+    # Beside a table of places there may be one without any, such as the weather.
+    placed = [t for t in tables if isinstance(t, Table) and t.places] or [
+        t for t in tables if isinstance(t, Table)
+    ]
+    return [t.at(options.place) if isinstance(t, Table) and t in placed else t for t in tables]
+
+
+def covariates(
+    model: Model, tables: list[Table | Series], column: Columns
+) -> tuple[Model, Columns, list[Diagnostic]]:
+    """The model with parameters replaced by their columns of data, the other columns, and notes."""
+    parameters = {p.name: p for p in model._all(d.Parameter) if p.name not in model.observations}
+    wanted = {name: p.column for name, p in parameters.items() if p.column and tables}
+    if isinstance(column, Mapping):
+        wanted |= {normal_name(k): v for k, v in column.items() if normal_name(k) in parameters}
+        column = {k: v for k, v in column.items() if normal_name(k) not in parameters}
+    fed, found = [], []
+    for name, header in wanted.items():
+        series = next(filter(None, (_find(table, header) for table in tables)), None)
+        if series is None:
+            raise _no_column(tables, name, header)
+        table = from_series(name, series, model.time_unit)
+        times = (
+            table.times
+            if series.dated
+            else tuple(t - float(series.ends[0] - series.starts[0]) for t in table.times)
+        )
+        # The first value also holds before the data, and the last after them.
+        fed.append(
+            replace(
+                table,
+                times=(times[0] - LONG_BEFORE, *times[1:]),
+                end=None,
+                unit=parameters[name].unit,
+            )
+        )
+        found.append(
+            note(
+                Code.ASSUMPTION,
+                Text("{name} follows the column {column}", name=name, column=series.name),
+            )
+        )
+    return checked(model._with(fed)) if fed else model, column, found
+
+
 def bind(
-    model: Model, data: DataLike, column: Columns, options: ReadOptions
+    model: Model, tables: list[Table | Series], column: Columns
 ) -> tuple[Model, dict[str, Series]]:
     """The series of each observation that has one, and the model with those observations.
 
-    With no data, the figures in the model file are used. A model that observes nothing is
+    With no tables, the figures in the model file are used. A model that observes nothing is
     compared with the columns that are named after its states.
     """
-    sources = listed(data)
-    if not sources:
-        if column:
-            raise error(Code.OPTION, "--column chooses from a data file, but none is given")
-        found = {block.name: _own_series(model, block) for block in model._all(d.Data)}
-        if not found:
-            raise error(Code.FIT_SETUP, f"{model.name} has no data of its own", "give a data file")
-    else:
-        tables = [s if isinstance(s, Series) else read_table(s, options) for s in sources]
+    if tables:
         found = _matched(model, tables, _wanted_columns(model, column))
-    plain = [name for name in found if name not in model.observations]
-    return model._with(
-        [d.Observation(name, symbol(name)) for name in plain]
-    ) if plain else model, found
+    elif column:
+        raise error(Code.OPTION, "--column chooses from a data file, but none is given")
+    else:
+        found = {block.name: _own_series(model, block) for block in model._all(d.Data)}
+    if not found:
+        raise error(Code.FIT_SETUP, f"{model.name} has no data of its own", "give a data file")
+    plain = [d.Observation(name, symbol(name)) for name in found if name not in model.observations]
+    return model._with(plain) if plain else model, found
 
 
 def _wanted_columns(model: Model, column: Columns) -> dict[str, str]:

@@ -1,105 +1,183 @@
-"""The verb `fit`."""
+"""The verbs `fit`, `forecast` and `backtest`."""
 
 from __future__ import annotations
 
-import datetime as dt
-from dataclasses import replace
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from surto.api.binding import Columns, DataLike, bind
-from surto.api.models import ModelLike, Ranges, Values, prepared, range_of
-from surto.diagnostics import Code, announce, error
-from surto.engine.inputs import with_inputs
-from surto.inference.dataset import place
-from surto.inference.fitting import best_fit
-from surto.inference.problem import Problem, with_dispersions
+import numpy as np
+
+from surto.api.binding import DataLike
+from surto.api.models import ModelLike
+from surto.api.setting_up import Setup
+from surto.diagnostics import Code, Text, announce, error, listing, note
+from surto.inference.archive import ENDINGS, load_fit
+from surto.inference.backtesting import Backtest, rolling
+from surto.inference.fitting import Plan, best_fit, unconverged, with_posterior
+from surto.inference.forecasting import Forecast, outlooks
+from surto.inference.problem import Problem
 from surto.inference.result import Fit
-from surto.inference.search import DEFAULT_STARTS
+from surto.inference.sampling import Goal
+from surto.inference.search import DEFAULT_STARTS, search, starting_points
 from surto.language import fragments
-from surto.language.parser import checked
 from surto.model import declarations as d
-from surto.model.expr import names_in, number
-from surto.model.model import Model, normal_name
-from surto.tables.reader import ReadOptions
+
+__all__ = ["backtest", "fit", "forecast", "load_fit"]
+
+
+def at_least(least: int, **numbers: object) -> None:
+    """Refuse an option that is not a whole number from `least` up."""
+    for name, value in numbers.items():
+        if not isinstance(value, int | np.integer) or value < least:
+            raise error(Code.OPTION, f"{name} must be a whole number from {least} up, not {value}")
+
+
+def saved(model: ModelLike | Fit, data: DataLike = None, **options: Any) -> Fit | None:
+    """The fit, if `model` is one or names a saved one. It takes no further data or options."""
+    if isinstance(model, str | os.PathLike) and Path(model).suffix.lower() in ENDINGS:
+        model = load_fit(model)
+    if not isinstance(model, Fit):
+        return None
+    if given := [
+        name
+        for name, value in ({"data": data} | options).items()
+        if value is not None and not (isinstance(value, dict) and not value)
+    ]:
+        raise error(
+            Code.OPTION,
+            f"a saved fit is used as it is, so {listing(given)} cannot be given",
+            "fit the model again",
+        )
+    return model
 
 
 def fit(
     model: ModelLike,
     data: DataLike = None,
     *,
-    column: Columns = None,
-    params: Values | None = None,
-    scenario: str | None = None,
-    free: Ranges | None = None,
-    noise: str | None = None,
-    start: dt.date | str | None = None,
+    intervals: bool = False,
+    posterior: bool = False,
+    quantities: Sequence[str] = (),
+    level: float = 0.95,
     starts: int = DEFAULT_STARTS,
+    steps: int = Goal.most_steps,
     seed: int = 0,
     workers: int | None = None,
-    **reading: Any,
+    **setup: Any,
 ) -> Fit:
     """Fit the parameters that have ranges to data: a file, a DataFrame, or a list of them.
 
-    `params` holds parameters fixed, and `free` gives others a range. Observations find columns by
-    name, or through `column`. `start` is the date of t = 0. Other keywords are those of `data`.
+    `intervals` adds profile-likelihood intervals at `level`, and `posterior` samples the posterior
+    for at most `steps`. Both cover R0 and any other `quantities`, such as "final(R)/N".
+
+    Further keywords: `params` holds parameters fixed, `free` gives others a range, and `scenario`
+    applies one. Observations find columns by name, or through `column`. `noise` names a family,
+    `start` is the date of t = 0, and the options of `data` say how to read the files.
     """
-    if starts < 1 or seed < 0:
-        raise error(Code.OPTION, "starts must be at least 1, and seed at least 0")
-    model, series = bind(prepared(model, params, scenario), data, column, ReadOptions(**reading))
-    model = with_dispersions(_with_noise(_with_ranges(model, params or {}, free or {}), noise))
-    if not model.ranges:
-        fix = "give a parameter a range, as in `param beta = 0.3 in 0.1..1`, or use --free"
-        raise error(Code.FIT_SETUP, "no parameter is free", fix)
-    problem = Problem(_independent(model), place(model, series, as_date(start)), workers)
-    result = best_fit(problem, starts, seed)
+    at_least(1, starts=starts, steps=steps)
+    at_least(0, seed=seed)
+    if not 0 < level < 1:
+        raise error(
+            Code.OPTION, f"the level must lie between 0 and 1, not {level}", "write 95% as 0.95"
+        )
+    problem = Problem(*Setup.of(setup)(model, data), workers)
+    texts = [quantities] if isinstance(quantities, str) else quantities
+    asked = {text: fragments.quantity(text, problem.model, "--quantity") for text in texts}
+    result = best_fit(
+        problem,
+        Plan(starts, seed, level, intervals, Goal(most_steps=steps) if posterior else None, asked),
+    )
     announce(result.diagnostics)
     return result
 
 
-def as_date(value: dt.date | str | None) -> dt.date | None:
-    """A date, from itself or from its ISO text."""
-    try:
-        return dt.datetime.fromisoformat(str(value)).date() if value is not None else None
-    except ValueError:
-        raise error(Code.OPTION, f"{value} is not a date", "write it as 2016-01-03") from None
-
-
-def _with_ranges(model: Model, fixed: Values, free: Ranges) -> Model:
-    held = {normal_name(name) for name in fixed}
-    if both := held & {normal_name(name) for name in free}:
-        raise error(Code.OPTION, f"{min(both)} is both held by --set and freed by --free")
-    model = model._with(
-        [replace(p, bounds=None) for p in model._all(d.Parameter) if p.name in held]
-    )
-    model, names = with_inputs(model, free)
-    changes = []
-    for name, (label, ends) in zip(names, free.items(), strict=True):
-        low, high = range_of(ends, f"--free {label}")
-        parameter = model._named[name]
-        assert isinstance(parameter, d.Parameter)
-        changes.append(replace(parameter, bounds=(number(low), number(high))))
-    return model._with(changes)
-
-
-def _independent(model: Model) -> Model:
-    """A free parameter's formula is only its first guess, and its range is taken once."""
-    values = model.parameters
-    return model._with(
-        replace(
-            p,
-            value=p.value if p.name in model._inputs else number(values[p.name]),
-            bounds=p.bounds if not names_in(*p.bounds) else (number(low), number(high)),
+def sampled(fitted: Fit, plan: Plan, workers: int | None) -> Fit:
+    """A fit with a sound posterior: its own, or one drawn now."""
+    if fitted._posterior is None:
+        problem = Problem(fitted._given, fitted._dataset, workers)
+        fitted = with_posterior(
+            fitted, problem, search(problem, starting_points(problem, plan.starts, plan.seed)), plan
         )
-        for p in model._all(d.Parameter)
-        if p.bounds
-        for low, high in [model.ranges[p.name]]
+    assert fitted._posterior
+    if not fitted._posterior.converged:
+        why = unconverged(fitted._posterior)
+        raise error(why.code, why.message, why.fix)
+    return fitted
+
+
+def forecast(
+    model: ModelLike | Fit,
+    data: DataLike = None,
+    *,
+    horizon: int = 4,
+    drift: bool = True,
+    starts: int = DEFAULT_STARTS,
+    steps: int = Goal.most_steps,
+    seed: int = 0,
+    workers: int | None = None,
+    **setup: Any,
+) -> Forecast:
+    """Predictive quantiles for the next `horizon` periods, and the time and size of the peak.
+
+    `model` may be a fit, or a saved one; if not it is fitted, with the further keywords of `fit`.
+    With `drift`, a recent departure of the counts from the model carries over, fading as it goes.
+    """
+    at_least(1, horizon=horizon, starts=starts, steps=steps)
+    at_least(0, seed=seed)
+    plan = Plan(starts, seed, posterior=Goal(most_steps=steps))
+    fitted = saved(model, data, **setup)
+    if fitted is None:
+        assert not isinstance(model, Fit)
+        fitted = best_fit(
+            Problem(*Setup.of(setup)(model, data, counts_by_default=True), workers), plan
+        )
+    return forecast_of(sampled(fitted, plan, workers), horizon, seed, drift, workers)
+
+
+def forecast_of(fitted: Fit, horizon: int, seed: int, drift: bool, workers: int | None) -> Forecast:
+    """The forecast from a fit that has a sound posterior."""
+    assert fitted._posterior
+    problem, found = Problem(fitted._given, fitted._dataset, workers), list(fitted.diagnostics)
+    if held := [table.name for table in problem.model._all(d.Input) if table.end is None]:
+        found.append(
+            note(
+                Code.ASSUMPTION,
+                Text("beyond their data, {names} keep their last values", names=listing(held)),
+            )
+        )
+    result = Forecast(
+        fitted, outlooks(problem, fitted._posterior, horizon, seed, drift), tuple(found)
     )
+    announce(result.diagnostics)
+    return result
 
 
-def _with_noise(model: Model, noise: str | None) -> Model:
-    if noise is None:
-        return model
-    family, dispersion = (None, None) if noise == "none" else fragments.noise(noise)
-    # The model's own dispersion stands if the option only repeats its family.
-    changed = [o for o in model._all(d.Observation) if dispersion or o.noise != family]
-    return checked(model._with(replace(o, noise=family, dispersion=dispersion) for o in changed))
+def backtest(
+    model: ModelLike | Fit,
+    data: DataLike = None,
+    *,
+    horizon: int = 4,
+    first: int = 8,
+    every: int = 1,
+    drift: bool = True,
+    seed: int = 0,
+    workers: int | None = None,
+    **setup: Any,
+) -> Backtest:
+    """Refit and forecast from rolling origins, and score that against a last-value baseline.
+
+    The first origin comes after `first` rows, and the next after `every` more. Further keywords
+    are those of `fit`. Of a saved fit only the model and the data are used, not what it learnt.
+    """
+    at_least(1, horizon=horizon, first=first, every=every)
+    at_least(0, seed=seed)
+    if fitted := saved(model, data, **setup):
+        given, dataset = fitted._given, fitted._dataset
+    else:
+        assert not isinstance(model, Fit)
+        given, dataset = Setup.of(setup)(model, data, counts_by_default=True)
+    result = rolling(given, dataset, horizon, first, every, seed, drift, workers)
+    announce(result.diagnostics)
+    return result

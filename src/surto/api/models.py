@@ -72,7 +72,7 @@ def load(model: ModelLike) -> Model:
         raise error(Code.OPTION, f"expected a model, a path or a built-in name, not {model!r:.60}")
     if "\n" in os.fspath(model):
         raise error(Code.OPTION, "this is a model's text, and not a path", "use surto.parse(text)")
-    return parse_model(source_text(model), os.fspath(model))
+    return parse_model(source_text(model), os.fspath(model), Path(model).parent.joinpath)
 
 
 def prepared(model: ModelLike, params: Values | None, scenario: str | None = None) -> Model:

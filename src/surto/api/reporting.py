@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 from surto import files
 from surto.api.analyzing import analyze, check
 from surto.api.binding import DataLike, listed
-from surto.api.fitting import fit
+from surto.api.fitting import fit, forecast, saved
 from surto.api.models import ModelLike, Values, prepared
 from surto.api.simulating import default_span, simulate
 from surto.engine.simulation import Simulation
@@ -22,7 +22,7 @@ from surto.present.report import Report
 
 
 def report(
-    model: ModelLike,
+    model: ModelLike | Fit,
     data: DataLike = None,
     *,
     output: files.PathLike | None = None,
@@ -30,52 +30,56 @@ def report(
     params: Values | None = None,
     scenario: str | None = None,
     until: float | None = None,
+    horizon: int | None = None,
     **fitting: Any,
 ) -> Report:
     """Analyse, simulate and, if there are data, fit a model, and put it all on one page.
 
-    The page is written to `output` if that is given. Other keywords are those of `fit`.
+    `model` may be a fit, or a saved one. `horizon` adds a forecast of so many periods. The page is
+    written to `output` if that is given. Other keywords are those of `fit`, with intervals on.
     """
+    options = {
+        "scenario": scenario,
+        "set": params,
+        "until": until,
+        "horizon": horizon,
+        **fitting,
+        "lang": None if lang == "en" else lang,
+    }
+    running: dict[str, Any] = {
+        name: fitting.pop(name) for name in ("seed", "workers") if name in fitting
+    }
     with speaking(lang):
-        given = prepared(model, params, scenario)
-        fitted = None
-        if (
-            data is not None
-            or fitting
-            or (given._all(d.Data) and set(given.ranges) - set(params or ()))
-        ):
-            fitted = fit(prepared(model, None, scenario), data, params=params, **fitting)
-        current = fitted.model if fitted else given
-        options = {
-            "scenario": scenario,
-            "set": params,
-            "until": until,
-            **fitting,
-            "lang": None if lang == "en" else lang,
-        }
-        command = shlex.join(["surto", "report", given.name, *_arguments(data, options)])
-        result = Report(
-            given,
-            analyze(current),
-            check(prepared(model, params), scenario=scenario),
-            _course(current, fitted, until),
-            fitted,
-            command,
-            lang,
+        fitted = saved(model, data, params=params, scenario=scenario, **fitting)
+        given = fitted._given if fitted else prepared(cast(ModelLike, model), params, scenario)
+        as_written = fitted._given if fitted else prepared(cast(ModelLike, model), params)
+        has_own = given._all(d.Data) and set(given.ranges) - set(params or ())
+        if not fitted and (data is not None or fitting or horizon or has_own):
+            fitting = {"intervals": True, **fitting, **running}
+            fitted = fit(cast(ModelLike, model), data, params=params, scenario=scenario, **fitting)
+        ahead = (
+            forecast(fitted, horizon=horizon, **running) if fitted and horizon is not None else None
         )
+        current = fitted.model if fitted else given
+        name = os.fspath(model) if isinstance(model, str | os.PathLike) else given.name
+        command = shlex.join(["surto", "report", name, *_arguments(data, options)])
+        parts = (
+            analyze(current),
+            check(as_written, scenario=scenario),
+            _course(current, fitted, until),
+        )
+        result = Report(given, *parts, ahead.fit if ahead else fitted, ahead, command, lang)
     if output is not None:
-        files.refuse_overwriting(output, [given.name, *listed(data)])
+        files.refuse_overwriting(output, [name, *listed(data)])
         files.write_text(output, result.html)
     return result
 
 
 def _course(model: Model, fitted: Fit | None, until: float | None) -> Simulation:
-    """A run over the span of the data, on their calendar."""
-    if fitted:
-        until = (float(fitted._dataset.times[-1]) or None) if until is None else until
-        if clock := fitted._dataset.clock:
-            model = model._with([d.Setting("start", clock.origin.isoformat())])
-    return simulate(model, default_span(model)[0] if until is None else until)
+    """A run over the span of the data."""
+    if until is None:
+        until = (fitted and float(fitted._dataset.times[-1])) or default_span(model)[0]
+    return simulate(model, until)
 
 
 def _arguments(data: DataLike, options: Mapping[str, Any]) -> Iterator[str]:
@@ -87,6 +91,8 @@ def _arguments(data: DataLike, options: Mapping[str, Any]) -> Iterator[str]:
             for key, item in value.items():
                 text = "..".join(map(str, item)) if isinstance(item, tuple | list) else item
                 yield from (flag, f"{key}={text}")
+        elif name == "quantities":
+            yield from (word for text in value for word in ("--quantity", text))
         elif isinstance(value, bool):
             yield flag if value else f"--no-{flag[2:]}"
         elif value is not None:

@@ -31,8 +31,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         status = _dispatch(arguments)
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+    except KeyboardInterrupt as interruption:
+        print("; ".join(["interrupted", *getattr(interruption, "__notes__", ())]), file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         _abandon_output()

@@ -42,6 +42,7 @@ def report(
     settings: o.Settings = None,
     scenario: o.Scenario = None,
     until: o.Until = None,
+    horizon: o.Horizon = None,
     lang: o.Lang = "en",
     as_json: o.Json = False,
     **fitting: Any,
@@ -58,6 +59,7 @@ def report(
         params=params,
         scenario=scenario,
         until=until,
+        horizon=horizon,
         **fitting,
     )
     show(result, as_json)
@@ -220,11 +222,99 @@ def fit(
     as_json: o.Json = False,
     **fitting: Any,
 ) -> int:
-    """Fit the parameters that have ranges to data."""
-    check_targets(output, plot, [model, *(data or ())])
+    """Fit the parameters that have ranges to data. -o FILE.fit saves the fit."""
+    check_targets(output, plot, [model, *(data or ())], (".fit", ".json", ".csv"))
     result = surto.fit(model, data or None, params=o.pairs(settings), scenario=scenario, **fitting)
+    if output and Path(output).suffix.lower() in (".fit", ".json"):
+        result.save(output)
+        wrote(output)
+        output = None
     show(result, as_json, output, plot, lang)
-    return 0 if result.converged else 1
+    return 0 if result.converged and (not result._posterior or result._posterior.converged) else 1
+
+
+@app.command()
+@o.taking(o.READING)
+def data(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A surveillance file, as it was downloaded.")
+    ],
+    column: Annotated[str | None, Option(metavar="NAME", help="The column of values.")] = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+    **reading: Any,
+) -> None:
+    """Read a data file, and say how it was read."""
+    check_targets(output, plot, [file])
+    show(surto.data(file, column=column, **reading), as_json, output, plot, lang)
+
+
+@app.command()
+@o.taking(o.SEARCH | o.SETUP)
+def forecast(
+    model: o.ModelName,
+    data: o.DataFiles = None,
+    horizon: o.Horizon = 4,
+    drift: o.Drift = True,
+    hubverse: Annotated[
+        bool, Option("--hubverse", help="Give the table in the hubverse's quantile format.")
+    ] = False,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+    **fitting: Any,
+) -> None:
+    """Forecast the next periods, from a model and data or from a saved fit."""
+    check_targets(output, plot, [model, *(data or ())])
+    result = surto.forecast(
+        model,
+        data or None,
+        horizon=horizon or 0,
+        drift=drift,
+        params=o.pairs(settings),
+        scenario=scenario,
+        **fitting,
+    )
+    table = result._hubverse(fitting.get("place", "all")) if hubverse else None
+    show(result, as_json, output, plot, lang, as_csv=hubverse, table=table)
+
+
+@app.command()
+@o.taking(o.SETUP)
+def backtest(
+    model: o.ModelName,
+    data: o.DataFiles = None,
+    horizon: o.Horizon = 4,
+    first: Annotated[int, Option(metavar="N", help="Rows of data before the first origin.")] = 8,
+    every: Annotated[int, Option(metavar="N", help="Rows between origins.")] = 1,
+    drift: o.Drift = True,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+    **fitting: Any,
+) -> None:
+    """Score the forecasts that would have been made in the past."""
+    check_targets(output, plot, [model, *(data or ())])
+    result = surto.backtest(
+        model,
+        data or None,
+        horizon=horizon or 0,
+        first=first,
+        every=every,
+        drift=drift,
+        params=o.pairs(settings),
+        scenario=scenario,
+        **fitting,
+    )
+    show(result, as_json, output, plot, lang)
 
 
 @app.command()

@@ -44,6 +44,11 @@ Vary = Annotated[
     list[str] | None,
     _text("--vary", "NAME=LO..HI", "A parameter to vary, and its range. Repeatable."),
 ]
+Horizon = Annotated[int | None, _text("--horizon", "N", "How many periods to forecast.")]
+Drift = Annotated[
+    bool,
+    Option("--drift/--no-drift", help="Carry a recent departure from the model into the forecast."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Output = Annotated[
     str | None, Option("--output", "-o", metavar="FILE", help="Write the result to this file.")
@@ -63,6 +68,15 @@ Workers = Annotated[
 
 # Each of these is passed on, if it is given, as the keyword of the same name.
 READING: dict[str, Any] = {
+    "place": Annotated[
+        str | None,
+        _text("--place", "NAME|CODE", "A municipality or a state; by default the total of all."),
+    ],
+    "sheet": Annotated[str | None, _text("--sheet", "NAME", "The sheet of a workbook.")],
+    "counts": Annotated[
+        str | None,
+        _text("--counts", "new|cumulative", "What the values are, if the file does not say."),
+    ],
     "year": Annotated[
         int | None, _text("--year", "YEAR", "The year of weeks or months that have none.")
     ],
@@ -78,7 +92,7 @@ READING: dict[str, Any] = {
     "date_order": Annotated[str | None, _text("--date-order", "dmy|mdy", "What 01/02/2024 means.")],
     "decimal": Annotated[str | None, _text("--decimal", ".|,", "The decimal mark in the data.")],
 }
-FITTING: dict[str, Any] = {
+SETUP: dict[str, Any] = {
     "column": Annotated[
         list[str] | None,
         _text("--column", "[OBS=]COLUMN", "The column for an observation. Repeatable."),
@@ -94,12 +108,35 @@ FITTING: dict[str, Any] = {
         ),
     ],
     "start": Annotated[str | None, _text("--start", "DATE", "The date of t = 0.")],
-    "starts": Annotated[
-        int | None, _text("--starts", "N", "How many points the search starts from (default 32).")
-    ],
     "seed": Seed,
     "workers": Workers,
     **READING,
+}
+SEARCH: dict[str, Any] = {
+    "starts": Annotated[
+        int | None, _text("--starts", "N", "How many points the search starts from (default 32).")
+    ],
+    "steps": Annotated[
+        int | None,
+        _text("--steps", "N", "The most steps that the sampler may take (default 52,000)."),
+    ],
+}
+FITTING: dict[str, Any] = {
+    "intervals": Annotated[
+        bool | None,
+        Option(
+            "--intervals/--no-intervals", help="Profile-likelihood intervals.", show_default=False
+        ),
+    ],
+    "posterior": Annotated[
+        bool | None, Option("--posterior", help="Sample the posterior too.", show_default=False)
+    ],
+    "quantities": Quantities,
+    "level": Annotated[
+        float | None, _text("--level", "P", "The share that intervals cover (default 0.95).")
+    ],
+    **SEARCH,
+    **SETUP,
 }
 
 

@@ -6,7 +6,7 @@ import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from surto import files
 from surto.diagnostics import Code, error
@@ -51,11 +51,12 @@ def show(
     plot: str | None = None,
     lang: str = "en",
     as_csv: bool = False,
+    table: dict[str, Any] | None = None,
     **drawing: object,
 ) -> None:
     """Print a result, write its table to `output` and its figure to `plot`.
 
-    With `as_csv`, the table itself is printed if it goes nowhere else.
+    With `as_csv`, the table itself is printed if it goes nowhere else. `table` stands in for it.
     """
     for diagnostic in getattr(result, "diagnostics", ()):
         print(diagnostic, file=sys.stderr)
@@ -66,7 +67,7 @@ def show(
     if output:
         from surto.tables.csv_out import write_csv
 
-        write_csv(output, result._columns())
+        write_csv(output, table or result._columns())
     if as_json:
         print_json(result.to_dict())
     elif not as_csv:
@@ -76,7 +77,7 @@ def show(
     elif not (output or plot):
         from surto.tables.csv_out import csv_chunks
 
-        sys.stdout.writelines(csv_chunks(result._columns()))
+        sys.stdout.writelines(csv_chunks(table or result._columns()))
     for written in filter(None, (output, plot)):
         wrote(written)
 

@@ -1,4 +1,4 @@
-"""Machine code kept on disk between processes.
+"""Machine code, and unfinished work, kept on disk between processes.
 
 An entry starts with a digest of its key and content, so a damaged one is simply a miss. Entries
 are put in place whole, so two processes may write the same one. The cache is never needed: where
@@ -52,3 +52,9 @@ def store(key: str, content: bytes) -> None:
         if len(entries) > MAX_ENTRIES:
             for old in sorted(entries, key=lambda entry: entry.stat().st_mtime)[: MAX_ENTRIES // 2]:
                 old.unlink()
+
+
+def discard(key: str) -> None:
+    """Drop an entry, if it is there."""
+    with suppress(OSError):
+        (folder() / f"{key}.kernel").unlink()

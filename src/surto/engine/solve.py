@@ -16,7 +16,7 @@ from surto.engine.lsoda import Lsoda
 from surto.engine.memory import allocate
 from surto.engine.parallel import in_order, worker_count
 from surto.engine.protocol import Report, Status
-from surto.engine.system import System
+from surto.engine.system import System, require_tables
 from surto.model.evaluate import Array
 
 if TYPE_CHECKING:
@@ -82,6 +82,8 @@ class Solver:
         system, runs, stops = self.system, len(inputs), len(schedule.times)
         if workers is not None:
             workers = worker_count(workers)
+        if system.tables:
+            require_tables(system.tables, schedule.times[-1])
         inputs = np.array(inputs, dtype=float, order="C")
         values = allocate((len(system.outputs), runs, stops))
         reports = allocate((runs, Report.VARIABLES + len(system.variables)))

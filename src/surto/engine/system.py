@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
+from surto.diagnostics import Code, error
 from surto.engine.breakpoints import Shape, has_unknown_jumps, next_break, shapes
 from surto.model import declarations as d
 from surto.model.calculus import directional
 from surto.model.expr import (
     INTEGRALS,
     ONE,
+    TIME,
     ZERO,
     Expr,
     add,
@@ -22,11 +25,14 @@ from surto.model.expr import (
     mul,
     node,
     replace,
+    substitute,
     symbol,
     walk,
     with_args,
 )
 from surto.model.model import Model
+
+JUST_BEFORE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +60,8 @@ class System:
     # (row, observation): integrals that start again from zero with each period of an observation.
     resets: tuple[tuple[int, int], ...]
     observations: int
+    # For each table that the system reads: its name, and the times between which it holds.
+    tables: tuple[tuple[str, float, float], ...]
 
     @cached_property
     def memory(self) -> tuple[str, ...]:
@@ -71,6 +79,34 @@ class System:
         described = [(e.op, e.value, [index[arg] for arg in e.args]) for e in nodes]
         layout = [[index.get(item, item) for item in group] for group in groups]
         return hashlib.sha256(repr((described, layout)).encode()).hexdigest()
+
+
+def table_spans(model: Model, exprs: Sequence[Expr]) -> Iterator[tuple[str, float, float]]:
+    """The tables that these expressions read, each with the times between which it holds."""
+    used = set(walk(exprs)) if model._all(d.Input) else set()
+    for table in model._all(d.Input):
+        if model._definitions[table.name] in used and not table.repeats:
+            lead = model._lead(table)
+            yield (
+                table.name,
+                lead + table.times[0],
+                math.inf if table.end is None else lead + table.end,
+            )
+
+
+def require_tables(tables: Sequence[tuple[str, float, float]], horizon: float) -> None:
+    """Refuse a run that goes where a table has no values."""
+    for name, first, last in tables:
+        if first > JUST_BEFORE or last < horizon * (1 - 1e-9):
+            message = (
+                f"the table {name} runs from t = {first:g} to {last:g}, "
+                f"but the run from 0 to {horizon:g}"
+            )
+            raise error(
+                Code.BAD_VALUE,
+                message,
+                "lengthen the table, or end its line with `repeat PERIOD` or `forever`",
+            )
 
 
 def output_names(model: Model) -> tuple[str, ...]:
@@ -91,7 +127,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
     observed = {observation.name: observation.value for observation in model._all(d.Observation)}
     variables, initial, rhs = list(model.states), list(model._initial), list(model._rhs)
     readings = model._inline([observed.get(name, symbol(name)) for name in outputs])
-    resets = []
+    resets, wanted = [], list(readings)
     for position, name in enumerate(outputs):
         integrals: dict[Expr, Expr] = {}
         for part in walk([readings[position]]):
@@ -102,7 +138,12 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
                 initial.append(ZERO)
                 rhs.append(part.args[0])
                 integrals[part] = symbol(variables[-1])
-        [readings[position]] = replace([readings[position]], integrals)
+        # What is read at the end of a period takes a table's value from within that period.
+        tables = [
+            e for e in walk([readings[position]], lambda e: e.op in INTEGRALS) if e.op == "lookup"
+        ]
+        earlier = {e: substitute([e], {"t": call("max", TIME - JUST_BEFORE, 0)})[0] for e in tables}
+        [readings[position]] = replace([readings[position]], integrals | earlier)
 
     block, breaks = len(variables), next_break(rhs, variables)
     blind = has_unknown_jumps(rhs, variables)
@@ -130,6 +171,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
         next_break=breaks,
         blind=blind,
         resets=tuple((at + row, k) for at in range(0, len(variables), block) for row, k in resets),
+        tables=tuple(table_spans(model, [*model._rhs, *wanted])),
         observations=len(model.observations),
     )
 

@@ -130,7 +130,10 @@ def _clock(
     if model.time_unit is None:
         message = Text("the model states no unit of time, so its rates are taken to be per day")
         found.append(warning(Code.ASSUMPTION, message, Text("add a line such as `time day`")))
-    origin = start or model.start or min(one.starts[0] for one in dated).item()
+    firsts = np.array(
+        [one.starts[0] if one.first_start is None else one.first_start for one in dated]
+    )
+    origin = start or model.start or firsts.min().item()
     return Clock(origin, model.time_unit or "day")
 
 

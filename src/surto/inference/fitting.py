@@ -1,66 +1,196 @@
-"""A whole fit: the search, and what must be said about its result."""
+"""A whole fit: the search, the intervals, the posterior, and what must be said about them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from surto.analysis.threshold import basic_generations
+from surto.analysis.threshold import basic_generations, is_seasonal
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, warning
-from surto.inference import noise
+from surto.inference import doubts, noise
 from surto.inference.problem import Problem
-from surto.inference.result import Estimate, Fit
-from surto.inference.search import FINE_RTOL, Optimum, search, starting_points
+from surto.inference.profile import Interval, profiles
+from surto.inference.result import Estimate, Fit, Summary
+from surto.inference.sampling import Goal, Posterior, sample
+from surto.inference.search import DEFAULT_STARTS, FINE_RTOL, Optimum, search, starting_points
+from surto.language.writer import model_text
 from surto.model.evaluate import Array
-from surto.model.model import Model
+from surto.model.expr import Expr, node
 
-# Below this share of the information about its parameters, what is left about a combination of
-# them is the solver's own error.
-NO_INFORMATION = 1e-11
+# A profile that finds a log-likelihood this much higher has found another optimum.
+BETTER = 0.01
+QUANTITY_DRAWS = 2000
 
 
-def best_fit(problem: Problem, starts: int, seed: int) -> Fit:
-    """The maximum of the likelihood within the ranges."""
+@dataclass(frozen=True)
+class Plan:
+    """How to fit, and what to work out beyond the best values."""
+
+    starts: int = DEFAULT_STARTS
+    seed: int = 0
+    level: float = 0.95
+    intervals: bool = False
+    posterior: Goal | None = None
+    quantities: Mapping[str, Expr] = field(default_factory=dict)
+
+
+def best_fit(problem: Problem, plan: Plan) -> Fit:
+    """The maximum of the likelihood within the ranges, with whatever else the plan asks for."""
+    optimum = search(problem, starting_points(problem, plan.starts, plan.seed))
+    derived = _Derived(problem, optimum.z, plan.quantities)
+    intervals: list[Interval] = []
+    for _ in range(3 if plan.intervals else 0):
+        intervals, better, cost = profiles(problem, optimum.z, derived, plan.level)
+        if (
+            cost > optimum.cost - BETTER
+            or (again := search(problem, better[None])).cost > optimum.cost - BETTER
+        ):
+            break
+        optimum = again._replace(starts=optimum.starts, agreed=1)
+        derived = _Derived(problem, optimum.z, plan.quantities)
+    result = _described(problem, optimum, derived, intervals, plan.level)
+    return with_posterior(result, problem, optimum, plan) if plan.posterior else result
+
+
+class _Derived:
+    """The reproduction numbers and the quantities asked for, as a function of the free values."""
+
+    def __init__(self, problem: Problem, z: Array, asked: Mapping[str, Expr]) -> None:
+        self._names, self._until = problem.box.names, float(problem.dataset.times[-1])
+        self.model = problem.model.with_values(
+            dict(zip(self._names, problem.box.from_cube(z).tolist(), strict=True))
+        )
+        self.values: dict[str, float] = {}
+        with suppress(SurtoError):
+            found = basic_generations(self.model)
+            numbers = {"spectral_radius": found.spectral_radius, "per_cycle": found.per_cycle}
+            self.values = {name: value for name, value in numbers.items() if value is not None}
+        # A seasonal R0 takes too long to be profiled unasked.
+        self.exprs = {} if is_seasonal(self.model) else {name: node(name) for name in self.values}
+        self.exprs |= asked
+        if asked:
+            from surto.analysis.quantities import Quantities
+
+            self.values |= {
+                name: Quantities(self.model, self._until)(expr) for name, expr in asked.items()
+            }
+
+    def __call__(self, values: Array) -> Array:
+        if not self.exprs:
+            return np.zeros((0, len(values)))
+        from surto.analysis.batch import QuantityFunction
+
+        exprs = tuple(self.exprs.values())
+        function = self.model._memo(
+            exprs, lambda: QuantityFunction(self.model, exprs, self._until, rtol=1e-10)
+        )
+        return function(dict(zip(self._names, values.T, strict=True)))
+
+
+def _described(
+    problem: Problem, optimum: Optimum, derived: _Derived, intervals: list[Interval], level: float
+) -> Fit:
     box, dataset = problem.box, problem.dataset
-    optimum = search(problem, starting_points(problem, starts, seed))
     values = box.from_cube(optimum.z)
     fitted = problem.predictor.with_slopes(values[None], FINE_RTOL)[0][0]
     _refuse_impossible(problem, fitted)
+    of_free, of_derived = (
+        dict(zip(names, part, strict=False))
+        for names, part in ((box.names, intervals), (derived.exprs, intervals[len(values) :]))
+    )
     estimates = {
-        name: Estimate(value, value in (low, high), (low, high))
+        name: Estimate(value, value in (low, high), (low, high), of_free.get(name))
         for name, value, low, high in zip(
             box.names, values.tolist(), box.low.tolist(), box.high.tolist(), strict=True
         )
     }
-    model = problem.model.with_values({name: one.value for name, one in estimates.items()})
-    found = (
+    found = [
         *dataset.diagnostics,
         *problem.predictor.remarks,
         *_on_search(estimates, optimum),
-        *_on_arbitrary_values(problem, optimum.z),
-    )
+        *doubts.on_identifiability(problem, optimum.z),
+        *doubts.on_residuals(problem, values, fitted),
+    ]
+    if attack := doubts.attack_rate(derived.model, problem.predictor.last_state(values)):
+        found += doubts.on_attack_rate(derived.model, attack, dataset.observed[0])
     return Fit(
-        model=model,
+        model=derived.model,
         parameters=estimates,
+        quantities={
+            name: Estimate(value, interval=of_derived.get(name))
+            for name, value in derived.values.items()
+        },
         sse=float(((dataset.values - fitted) ** 2).sum()),
         log_likelihood=-optimum.cost,
-        r0=_r0(model),
+        aic=2 * optimum.cost + 2 * (len(values) + sum(group.estimated for group in problem.groups)),
+        level=level,
         starts=optimum.starts,
         starts_agreed=optimum.agreed,
         converged=optimum.converged,
+        _given=problem.model,
         _dataset=dataset,
         _fitted=fitted,
-        diagnostics=found,
+        diagnostics=tuple(found),
     )
 
 
-def _r0(model: Model) -> dict[str, float | None] | None:
-    try:
-        found = basic_generations(model)
-    except SurtoError:
-        return None
-    return {"spectral_radius": found.spectral_radius, "per_cycle": found.per_cycle}
+def with_posterior(fit: Fit, problem: Problem, optimum: Optimum, plan: Plan) -> Fit:
+    """The fit with a posterior. Its summaries are given only if the sampler converged."""
+    goal = plan.posterior or Goal()
+    data = b"".join(
+        part.tobytes()
+        for one in problem.dataset.observed
+        for part in (one.starts, one.ends, one.values)
+    )
+    key = hashlib.sha256(
+        f"{model_text(problem.model)} {plan.seed} {goal}".encode() + data
+    ).hexdigest()[:40]
+    posterior = sample(problem, optimum, goal, plan.seed, key)
+    if not posterior.converged:
+        return replace(
+            fit, _posterior=posterior, diagnostics=(*fit.diagnostics, unconverged(posterior))
+        )
+    derived = _Derived(problem, optimum.z, plan.quantities)
+    tails = [0.5, (1 - fit.level) / 2, (1 + fit.level) / 2]
+
+    def summarised(estimates: dict[str, Estimate], draws: dict[str, Array]) -> dict[str, Estimate]:
+        known = {
+            name: Summary(*np.quantile(x, tails).tolist())
+            for name, x in draws.items()
+            if np.isfinite(x).all()
+        }
+        return {name: replace(one, posterior=known.get(name)) for name, one in estimates.items()}
+
+    values = derived(posterior.sample(QUANTITY_DRAWS, np.random.default_rng(plan.seed)))
+    return replace(
+        fit,
+        parameters=summarised(
+            fit.parameters, dict(zip(posterior.names, posterior.draws.T, strict=True))
+        ),
+        quantities=summarised(fit.quantities, dict(zip(derived.exprs, values, strict=True))),
+        _posterior=posterior,
+    )
+
+
+def unconverged(posterior: Posterior) -> Diagnostic:
+    """Why a posterior cannot be used."""
+    worst = max(posterior.names, key=lambda name: np.nan_to_num(posterior.r_hat[name], nan=np.inf))
+    message = Text(
+        "the sampler has not converged (R-hat {r_hat:.3f} for {name}, as few as "
+        "{effective:.0f} effective draws), so the posterior is not summarised",
+        r_hat=posterior.r_hat[worst],
+        name=worst,
+        effective=min(posterior.effective.values()),
+    )
+    return warning(
+        Code.NOT_CONVERGED,
+        message,
+        Text("allow more --steps, or fix or narrow the poorly determined parameters"),
+    )
 
 
 def _refuse_impossible(problem: Problem, fitted: Array) -> None:
@@ -76,21 +206,6 @@ def _refuse_impossible(problem: Problem, fitted: Array) -> None:
                 f"none even at its best: the {family} likelihood is zero",
                 "start the model earlier, or add a background level to the observation",
             )
-
-
-def _on_arbitrary_values(problem: Problem, z: Array) -> Iterator[Diagnostic]:
-    """Parameters that can change, alone or together, and leave every fitted value as it is."""
-    inside = np.flatnonzero((z > 0) & (z < 1))
-    information = problem.quadratic(z[None], FINE_RTOL).hessian[0][np.ix_(inside, inside)]
-    size = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
-    amounts, directions = np.linalg.eigh(information / size / size[:, None])
-    share = (directions[:, amounts < NO_INFORMATION] ** 2).sum(axis=1)
-    if names := [problem.box.names[index] for index in inside[share > 1e-4]]:
-        message = Text(
-            "the data do not determine {names}: other values fit exactly as well",
-            names=listing(names),
-        )
-        yield warning(Code.FIT_SETUP, message, Text("hold a parameter with --set, or add data"))
 
 
 def _on_search(estimates: dict[str, Estimate], optimum: Optimum) -> Iterator[Diagnostic]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from surto.diagnostics import Diagnostic
 from surto.engine import outcomes
+from surto.engine.protocol import Report
 from surto.engine.simulation import solver_for
 from surto.engine.solve import Schedule, Solution, Solver
 from surto.inference.box import Box
@@ -34,7 +35,7 @@ class Predictor:
         seen = model._inline([model._observation(name).value for name in self._names])
         used = set(names_in(*model._rhs, *model._initial, *seen))
         # A parameter of the noise alone needs no sensitivities.
-        self._moving = [index for index, name in enumerate(box.names) if name in used]
+        self.moving = [index for index, name in enumerate(box.names) if name in used]
         self.exact = _is_differentiable(model, box.names)
 
     def inputs(self, values: Array) -> Array:
@@ -54,23 +55,31 @@ class Predictor:
         slopes = np.zeros((len(values), len(series), len(self.box.names)))
         if not self.exact:
             return self._with_differences(values, rtol, slopes)
-        solver = solver_for(self.model, self._names, [self.box.names[i] for i in self._moving])
+        solver = solver_for(self.model, self._names, [self.box.names[i] for i in self.moving])
         solved = self._solve(solver, values, rtol).values
         blocks = solved.reshape(-1, len(self._names), *solved.shape[1:])[:, series, :, stops]
-        slopes[:, :, self._moving] = blocks[:, 1:].transpose(2, 0, 1)
+        slopes[:, :, self.moving] = blocks[:, 1:].transpose(2, 0, 1)
         return blocks[:, 0].T, slopes * self.box.slope(values)[:, None, :]
 
     def _with_differences(self, values: Array, rtol: float, slopes: Array) -> tuple[Array, Array]:
         rtol = min(rtol, 1e-9)
-        z, shifts = self.box.to_cube(values), np.eye(len(self.box.names))[self._moving] * 1e-5
+        z, shifts = self.box.to_cube(values), np.eye(len(self.box.names))[self.moving] * 1e-5
         ahead, behind = (np.clip(z + sign * shifts[:, None, :], 0, 1) for sign in (1, -1))
         points = np.concatenate((z[None], ahead, behind)).reshape(-1, z.shape[1])
         solved = self(self.box.from_cube(points), rtol).reshape(-1, *slopes.shape[:2])
         rise = solved[1 : 1 + len(shifts)] - solved[1 + len(shifts) :]
-        slopes[:, :, self._moving] = (rise / (ahead - behind).sum(axis=2)[..., None]).transpose(
+        slopes[:, :, self.moving] = (rise / (ahead - behind).sum(axis=2)[..., None]).transpose(
             1, 2, 0
         )
         return solved[0], slopes
+
+    def last_state(self, values: Array) -> dict[str, float]:
+        """The states at the end of the data, from whichever solver is already compiled."""
+        sensitive = [self.box.names[index] for index in self.moving] if self.exact else []
+        report = self._solve(
+            solver_for(self.model, self._names, sensitive), values[None], 1e-9
+        ).reports[0]
+        return dict(zip(self.model.states, report[Report.VARIABLES :].tolist(), strict=False))
 
     def failure(self, values: Array) -> Diagnostic | None:
         """Why the solver fails at these values, if it does."""

@@ -70,6 +70,11 @@ class Problem:
         self._dispersions = Field(dispersions, self.box.names, model._inputs)
         self._fits_dispersion = bool(set(names_in(*dispersions)) & set(self.box.names))
 
+    @property
+    def estimates_noise(self) -> bool:
+        """Whether the size of the noise comes from the data too."""
+        return self._fits_dispersion or any(group.estimated for group in self.groups)
+
     def dispersions(self, values: Array, means: Array, rtol: float) -> list[Array]:
         """Each group's dispersion, as a column."""
         found = list(self._dispersions(values.T).reshape(len(self.groups), -1, 1))

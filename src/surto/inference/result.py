@@ -7,20 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from surto.diagnostics import Diagnostic
+from surto.diagnostics import Code, Diagnostic, error, extra
 from surto.display import Displayed
+from surto.files import PathLike
 from surto.inference.dataset import Dataset
+from surto.inference.profile import Interval
+from surto.inference.sampling import Posterior
 from surto.model.evaluate import Array
 from surto.model.model import Model
 
 
 @dataclass(frozen=True)
+class Summary:
+    """A posterior's median and its central interval."""
+
+    median: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Estimate:
-    """A fitted value. If it is `at_bound`, its range set it and the data did not."""
+    """A value at the best fit. If it is `at_bound`, its range set it and the data did not.
+
+    `interval` comes from the profile likelihood, and `posterior` from a sampler that converged.
+    """
 
     value: float
-    at_bound: bool
-    range: tuple[float, float]
+    at_bound: bool = False
+    range: tuple[float, float] | None = None
+    interval: Interval | None = None
+    posterior: Summary | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,22 +46,69 @@ class Fit(Displayed):
 
     model: Model
     parameters: dict[str, Estimate]
+    # Both reproduction numbers, and any other quantity that was asked for.
+    quantities: dict[str, Estimate]
     sse: float
     log_likelihood: float
-    # "spectral_radius" and "per_cycle" at the fitted values, or None if the model has no R0.
-    r0: dict[str, float | None] | None
+    # Comparable between fits to the very same data; the lower, the better.
+    aic: float
+    # The share that intervals are meant to cover.
+    level: float
     starts: int
     starts_agreed: int
     converged: bool
+    # The model as it was before it had seen the data.
+    _given: Model
     _dataset: Dataset
     _fitted: Array
+    _posterior: Posterior | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def r0(self) -> dict[str, float | None] | None:
+        """`spectral_radius` and `per_cycle` at the fitted values, or None if the model has no
+        R0."""
+        found = {name: self.quantities.get(name) for name in ("spectral_radius", "per_cycle")}
+        return (
+            {name: one.value if one else None for name, one in found.items()}
+            if found["spectral_radius"]
+            else None
+        )
 
     @property
     def r_squared(self) -> float:
         """The share of the data's variance, about each series' own mean, that the fit explains."""
         spread = sum(float(one.values.var()) * len(one.values) for one in self._dataset.observed)
         return 1 - self.sse / spread if spread else float("nan")
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        """The posterior draws of each parameter, as (walkers, steps), converged or not."""
+        if self._posterior is None:
+            raise error(Code.OPTION, "this fit has no posterior", "fit with posterior=True")
+        return dict(
+            zip(self._posterior.names, self._posterior.draws.transpose(2, 0, 1), strict=True)
+        )
+
+    def to_arviz(self) -> Any:
+        """The posterior and the data as an xarray DataTree, which ArviZ takes. Walkers are
+        chains."""
+        xarray, draws = extra("xarray", "arviz"), self.draws
+        chains, steps = next(iter(draws.values())).shape
+        posterior = xarray.Dataset(
+            {name: (("chain", "draw"), values) for name, values in draws.items()},
+            {"chain": np.arange(chains), "draw": np.arange(steps)},
+        )
+        data = xarray.Dataset(
+            {one.name: (f"{one.name}_row", one.values) for one in self._dataset.observed}
+        )
+        return xarray.DataTree.from_dict({"posterior": posterior, "observed_data": data})
+
+    def save(self, path: PathLike) -> None:
+        """Write the model, the data and all results to one file, which `load_fit` reads."""
+        from surto.inference.archive import save_fit
+
+        save_fit(self, path)
 
     def _columns(self) -> dict[str, Any]:
         observed = self._dataset.observed
@@ -58,7 +122,25 @@ class Fit(Displayed):
         }
 
     def _fields(self) -> dict[str, Any]:
-        names = ("parameters", "sse", "r0", "r_squared", "log_likelihood")
+        names = (
+            "parameters",
+            "sse",
+            "r0",
+            "quantities",
+            "r_squared",
+            "log_likelihood",
+            "aic",
+            "level",
+        )
         search = ("starts", "starts_agreed", "converged")
         fixed = {k: v for k, v in self.model.parameters.items() if k not in self.parameters}
-        return {name: getattr(self, name) for name in (*names, *search)} | {"fixed": fixed}
+        chain = self._posterior
+        sampler = chain and {
+            "converged": chain.converged,
+            "r_hat": chain.r_hat,
+            "effective": chain.effective,
+        }
+        return {name: getattr(self, name) for name in (*names, *search)} | {
+            "fixed": fixed,
+            "posterior": sampler,
+        }

@@ -35,6 +35,9 @@ class Optimum(NamedTuple):
     converged: bool
     starts: int
     agreed: int
+    # Where every start ended.
+    others: Array
+    other_costs: Array
 
 
 def starting_points(problem: Problem, count: int, seed: int) -> Array:
@@ -80,7 +83,7 @@ def search(problem: Problem, starts: Array) -> Optimum:
     z, cost = _onto_bounds(problem, z, cost)
     converged = bool((fine.converged & (fine.cost < cost + ROUGH_TOLERANCE)).any())
     agreed = np.count_nonzero(rough.cost < rough.cost.min() + AGREEMENT)
-    return Optimum(z, cost, converged, len(starts), int(agreed))
+    return Optimum(z, cost, converged, len(starts), int(agreed), rough.z, rough.cost)
 
 
 def _onto_bounds(problem: Problem, z: Array, cost: float) -> tuple[Array, float]:

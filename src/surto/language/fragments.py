@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 from surto.diagnostics import Code, SurtoError, error
-from surto.language import names, statements
+from surto.language import names, pieces, statements
 from surto.language.expressions import expression
 from surto.language.parser import parse_fragment
 from surto.language.tokens import Statement
@@ -21,7 +21,7 @@ def constant(text: str, label: str) -> Fraction:
 
 def limits(text: str, label: str) -> tuple[Fraction, Fraction]:
     """The ends of `low..high`."""
-    low, high = parse_fragment(text, statements.bounds, label)
+    low, high = parse_fragment(text, pieces.bounds, label)
     return _value(low, text, label), _value(high, text, label)
 
 

@@ -147,6 +147,15 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
                 fix = "use `let` for what depends on states or time"
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
         yield from _misplaced_integrals(item)
+        for action in item.actions if isinstance(item, d.Event) else ():
+            if isinstance(action, d.Override) and action.name not in (
+                *model.states,
+                *model._inputs,
+            ):
+                message = (
+                    f"an event can set a state or a plain parameter, and {action.name} is neither"
+                )
+                yield Diagnostic(Code.MISUSED_NAME, message, "set what it is made from", item.at)
         if isinstance(item, d.Data) and item.name not in (*model.observations, *model.states):
             message = f"{item.name} is not an observation{suggest(item.name, model.observations)}"
             fix = f"the observations are: {listing(model.observations) or 'none yet'}"
@@ -155,14 +164,21 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
 
 def _constants_of(item: d.Declaration) -> list[Expr]:
     if isinstance(item, d.Parameter):
-        return [item.value, *(item.bounds or ())]
-    if isinstance(item, d.DiseaseFree):
+        return [item.value, *(item.bounds or ()), *(item.prior[1] if item.prior else ())]
+    if isinstance(item, d.Event):
+        return [time for time in (item.start, item.every, item.until) if time]
+    if isinstance(item, d.DiseaseFree | d.Population):
         return [item.value]
     return [item.dispersion] if isinstance(item, d.Observation) and item.dispersion else []
 
 
 def _misplaced_integrals(item: d.Declaration) -> Iterator[Diagnostic]:
     roots = [] if isinstance(item, d.Scenario) else item.expressions
+    if isinstance(item, d.Event):
+        roots = [
+            *(action.value for action in item.actions),
+            *(e for e in walk(roots) if e.op == "incidence"),
+        ]
     if isinstance(item, d.Observation):
         roots = [part.args[0] for part in walk(roots) if part.op in INTEGRALS]
     for part in walk(roots):

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace as replace_fields
 from itertools import accumulate
+from pathlib import Path
 from typing import TypeVar
 
 from surto.diagnostics import Code, Diagnostic, Location, SurtoError, error
@@ -19,6 +20,7 @@ from surto.language.writer import model_text
 from surto.model import declarations as d
 from surto.model.expr import replace, symbol
 from surto.model.model import Model
+from surto.model.units import DAYS_IN, canonical_unit
 
 T = TypeVar("T")
 
@@ -32,8 +34,13 @@ _FRAMES_NEEDED = 1000 + 10 * MAX_NESTING
 _DEEPER_CHECKS = (names.cycles, names.misuses, values.out_of_range)
 
 
-def parse_model(text: str, name: str = "<text>") -> Model:
-    """The model that the text describes. `name` stands for the file in messages."""
+def parse_model(
+    text: str, name: str = "<text>", locate_file: Callable[[str], Path] = Path
+) -> Model:
+    """The model that the text describes. `name` stands for the file in messages.
+
+    `locate_file` gives the path of each table that the model names.
+    """
     _refuse_oversized(text, name)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_NEEDED))
     text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
@@ -42,7 +49,10 @@ def parse_model(text: str, name: str = "<text>") -> Model:
     errors: list[Diagnostic] = []
     # A name in a broken statement may be declared there, so its uses are not errors too.
     doubtful: set[str] = set()
+    stated = re.search(r"(?m)^\s*time\s+(\w+)", text)
+    time_unit = canonical_unit(stated[1]) if stated else None
     for s in statements(text, name):
+        s.locate_file, s.time_unit = locate_file, time_unit if time_unit in DAYS_IN else None
         try:
             declared += statement(s)
             read.append(s)

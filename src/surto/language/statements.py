@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TypeVar
 
 from surto.diagnostics import Code, SurtoError, listing, suggest
+from surto.language.events import event, override, population
 from surto.language.expressions import close, exact, expression, missing_operator, skip_of_time
+from surto.language.pieces import bounds, date, separated, string, unit_of
+from surto.language.tabulated import tabulated_input
 from surto.language.tokens import Statement
 from surto.model import declarations as d
 from surto.model.expr import Expr, literal, node, symbol
 from surto.model.units import DAYS_IN, canonical_unit
 
-T = TypeVar("T")
 Declared = list[d.Declaration]
 
 _FLOW_FORM = "a flow is written `S -> I @ rate`, a birth `-> S @ rate` and a death `I -> @ rate`"
@@ -70,31 +69,6 @@ def _not_a_statement(s: Statement) -> SurtoError:
     )
 
 
-def separated(s: Statement, read: Callable[[Statement], T]) -> list[T]:
-    """Read one or more items with commas between them."""
-    items = [read(s)]
-    while s.accept(","):
-        items.append(read(s))
-    return items
-
-
-def string(s: Statement) -> str:
-    """Read text in quotation marks."""
-    if s.peek().kind != "string":
-        raise s.unexpected("text in quotation marks")
-    return re.sub(r'\\(["\\])', r"\1", s.next().text[1:-1])
-
-
-def date(s: Statement) -> dt.date:
-    """Read an ISO date. It is five tokens, since 1000-10-10 elsewhere is a subtraction."""
-    first = s.peek()
-    text = "".join(s.next().text for _ in range(5))
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise s.error(first, f"{text[:40]} is not a date", "write it as 2016-01-03") from None
-
-
 def _time_unit(s: Statement) -> str:
     token = s.name("a unit of time")
     unit = canonical_unit(token.text)
@@ -104,35 +78,42 @@ def _time_unit(s: Statement) -> str:
     return unit
 
 
-def _unit(s: Statement) -> Expr | None:
-    if s.peek().kind != "[":
-        return None
-    if not s.peek().spaced and s.tokens[s.position - 1].kind == "name":
-        raise s.error(s.peek(), "a unit's bracket needs a space before it")
-    opening, uses = s.next(), len(s.uses)
-    unit = expression(s)
-    close(s, opening)
-    del s.uses[uses:]
-    return unit
-
-
-def bounds(s: Statement) -> tuple[Expr, Expr]:
-    """Read `low..high`."""
-    low = expression(s)
-    s.expect("..", "a range is written `in low..high`")
-    return low, expression(s)
-
-
 def _assignment(s: Statement, keyword: str) -> tuple[str, Expr, Expr | None]:
     name = s.name().text
     s.expect("=", f"give it a value: `{keyword} {name} = …`")
-    return name, expression(s), _unit(s)
+    return name, expression(s), unit_of(s)
 
 
 def _parameter(s: Statement) -> Declared:
     name, value, unit = _assignment(s, "param")
     limits = bounds(s) if s.accept("in") else None
-    return [d.Parameter(name, value, unit or _unit(s), limits)]
+    unit, tilde = unit or unit_of(s), s.peek()
+    prior = _prior(s) if s.accept("~") else None
+    if prior and not limits:
+        raise s.error(tilde, f"the prior of {name} needs a range", "put `in low..high` before it")
+    column = string(s) if not limits and s.accept("from") else None
+    return [d.Parameter(name, value, unit, limits, prior, column)]
+
+
+def _prior(s: Statement) -> tuple[str, tuple[Expr, ...]]:
+    token = s.name("a kind of prior")
+    if token.text not in d.PRIOR_FAMILIES:
+        message = f"{token.text} is not a kind of prior{suggest(token.text, d.PRIOR_FAMILIES)}"
+        raise s.error(
+            token, message, f"use one of: {listing(d.PRIOR_FAMILIES)}", Code.UNDEFINED_NAME
+        )
+    args, opening, wanted = [], s.peek(), d.PRIOR_FAMILIES[token.text]
+    if s.accept("("):
+        args = separated(s, expression)
+        close(s, opening)
+    if len(args) != len(wanted):
+        form = (
+            f"{token.text}({', '.join(wanted)})"
+            if wanted
+            else f"{token.text} alone; it covers the range"
+        )
+        raise s.error(token, f"{token.text} takes {len(wanted)} arguments", f"write {form}")
+    return token.text, tuple(args)
 
 
 def _state(s: Statement) -> Declared:
@@ -269,18 +250,14 @@ def _route(s: Statement) -> Declared:
     return [d.Route(name, tuple(symbol(token.text) for token in markers))]
 
 
-def _override(s: Statement) -> d.Declaration:
-    s.uses.append(token := s.name())
-    s.expect("=")
-    return d.Override(token.text, expression(s))
-
-
 def _scenario(s: Statement) -> Declared:
     name = s.name().text
     s.expect(":", "write `scenario masks: beta = 0.2`, or any statement after the colon")
     if s.peek().text in ("scenario", "claim") and _opens_with_keyword(s):
         raise s.error(s.peek(), f"a scenario cannot hold a {s.peek().text}")
-    changes = separated(s, _override) if s.peek(1).kind == "=" else _declarations(s)
+    changes = (
+        list[d.Declaration](separated(s, override)) if s.peek(1).kind == "=" else _declarations(s)
+    )
     return [d.Scenario(name, change) for change in changes]
 
 
@@ -328,6 +305,9 @@ _BY_KEYWORD: dict[str, Callable[[Statement], Declared]] = {
     "time": lambda s: [d.Setting("time", _time_unit(s))],
     "start": lambda s: [d.Setting("start", date(s).isoformat())],
     "data": _data,
+    "event": event,
+    "population": population,
+    "input": tabulated_input,
     "route": _route,
     "scenario": _scenario,
     "claim": _claim,

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from surto.diagnostics import Code, Location, SurtoError, error
@@ -70,6 +71,10 @@ class Statement:
 
     # Whether quantities such as peak(I) may be named, as in a claim.
     quantities: bool = False
+
+    # Gives the path of a file that the model names, or refuses to.
+    locate_file: Callable[[str], Path] = Path
+    time_unit: str | None = None
 
     def peek(self, ahead: int = 0) -> Token:
         """A token that is still to be read; the end token once there are none."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from surto.diagnostics import Code, Diagnostic
 from surto.model import declarations as d
-from surto.model.evaluate import evaluate
+from surto.model.evaluate import evaluate, value_of
 from surto.model.expr import INTEGRALS, QUANTITIES, Expr, walk
 from surto.model.model import Model
 from surto.model.printing import to_text
@@ -26,6 +26,11 @@ def out_of_range(model: Model) -> Iterator[Diagnostic]:
     for item in model._declarations:
         if isinstance(item, d.Flow | d.Equation):
             yield from _divisions_by_zero(model, item)
+    for event in model._all(d.Event):
+        if event.every and not value_of(model._inline([event.every])[0], model._inputs) > 0:
+            yield Diagnostic(
+                Code.BAD_VALUE, "the time between an event's repeats must be positive", "", event.at
+            )
     for name, (low, high) in model.ranges.items():
         if not -math.inf < low < high < math.inf:
             message = f"the range of {name}, {low:.6g}..{high:.6g}, is empty"

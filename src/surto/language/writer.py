@@ -34,7 +34,24 @@ def statement_text(item: d.Declaration) -> str:
             return f"{name} {value}"
         case d.Parameter(name, value, unit, bounds):
             limits = f" in {to_text(bounds[0])}..{to_text(bounds[1])}" if bounds else ""
+            if item.prior:
+                args = ", ".join(map(to_text, item.prior[1]))
+                limits += f" ~ {item.prior[0]}{f'({args})' if args else ''}"
+            limits += f" from {_quoted(item.column)}" if item.column else ""
             return f"param {name} = {to_text(value)}{_unit(unit)}{limits}"
+        case d.Move(source, target, amount):
+            return f"{source or ''} -> {target or ''} by {to_text(amount)}".strip().replace(
+                "->  ", "-> "
+            )
+        case d.Event(name, actions):
+            return (
+                f"event {f'{name} ' if name else ''}{trigger_text(item)}: "
+                f"{', '.join(map(statement_text, actions))}"
+            )
+        case d.Population(states, size):
+            return f"population {', '.join(states)} = {to_text(size)}"
+        case d.Input():
+            return _input(item)
         case d.State(name, value, unit):
             return f"state {name} = {to_text(value)}{_unit(unit)}"
         case d.Let(name, value, unit):
@@ -69,6 +86,44 @@ def statement_text(item: d.Declaration) -> str:
             body = textwrap.indent(textwrap.fill(figures, 92), "    ")
             return f"data {name} every {period} from {first} = (\n{body}\n)"
     raise TypeError(item)
+
+
+def trigger_text(event: d.Event) -> str:
+    """When an event happens."""
+    if event.condition:
+        return f"when {to_text(event.condition)}{' once' * event.once}{' later' * event.later}"
+    parts = {
+        "every": event.every,
+        "from" if event.every else "at": event.start,
+        "until": event.until,
+    }
+    return " ".join(f"{word} {to_text(value)}" for word, value in parts.items() if value)
+
+
+def _input(table: d.Input) -> str:
+    def plain(value: float) -> str:
+        return to_text(number(value))
+
+    rows = ", ".join(
+        f"{plain(t)}:{plain(x)}" for t, x in zip(table.times, table.values, strict=True)
+    )
+    body = textwrap.fill(rows, 92, break_on_hyphens=False, break_long_words=False).replace(
+        ":", ": "
+    )
+    end = (
+        "forever"
+        if table.end is None
+        else f"{'repeat' if table.repeats else 'until'} {plain(table.end)}"
+    )
+    words = [
+        "linear" if table.linear else "steps",
+        end,
+        *([f"from {table.first}"] if table.first else []),
+    ]
+    return (
+        f"input {table.name} = (\n{textwrap.indent(body, '    ')}\n) "
+        f"{' '.join(words)}{_unit(table.unit)}"
+    )
 
 
 def claim_text(claim: d.Claim) -> str:

@@ -14,6 +14,16 @@ from surto.model.expr import Expr, walk
 # Each noise family, and what its one argument is, if it has one.
 NOISE_FAMILIES = {"normal": "sd", "lognormal": "sdlog", "poisson": None, "negbin": "k"}
 
+PRIOR_FAMILIES = {
+    "uniform": (),
+    "loguniform": (),
+    "normal": ("mean", "sd"),
+    "lognormal": ("meanlog", "sdlog"),
+    "gamma": ("shape", "rate"),
+    "beta": ("a", "b"),
+    "exponential": ("rate",),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
@@ -38,7 +48,10 @@ class Declaration:
                 return change(value)
             if isinstance(value, Declaration):
                 return value.map(change)
-            return tuple(map(visit, value)) if isinstance(value, tuple) else value
+            is_numbers = isinstance(value, tuple) and value and isinstance(value[0], float)
+            return (
+                tuple(map(visit, value)) if isinstance(value, tuple) and not is_numbers else value
+            )
 
         names = [f.name for f in fields(self) if f.name != "unit"]
         return replace(self, **{name: visit(getattr(self, name)) for name in names})
@@ -74,6 +87,29 @@ class Parameter(Declaration):
     value: Expr
     unit: Expr | None = None
     bounds: tuple[Expr, Expr] | None = None
+    # A family of PRIOR_FAMILIES and its arguments. It is cut off at the ends of the range.
+    prior: tuple[str, tuple[Expr, ...]] | None = None
+    # In a fit, this column of the data takes the parameter's place.
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class Input(Declaration):
+    """A function of time, from a table. Each value holds until the next, or is joined to it.
+
+    The times count from the day `first` if there is one. The table holds up to `end`, unless it
+    `repeats` from there on; an `end` of None keeps the last value for ever.
+    """
+
+    namespace = "value"
+    name: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    end: float | None
+    linear: bool = False
+    repeats: bool = False
+    first: dt.date | None = None
+    unit: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -197,7 +233,7 @@ class Route(Declaration):
 
 @dataclass(frozen=True)
 class Override(Declaration):
-    """In a scenario: another value for a parameter, an initial state, a let or a flow's rate."""
+    """Another value for a parameter or a state; in a scenario, also for a let or a flow's rate."""
 
     name: str
     value: Expr
@@ -224,3 +260,44 @@ class Claim(Declaration):
     condition: Expr | None
     equilibrium: tuple[tuple[str, Expr], ...] = ()
     printed: tuple[str | None, ...] = ()
+
+
+@dataclass(frozen=True)
+class Move(Declaration):
+    """In an event: `value` leaves `source` and enters `target`. Either may be nobody."""
+
+    source: str | None
+    target: str | None
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Event(Declaration):
+    """Changes that all happen at once, each worked out from the values just before.
+
+    It happens at the time `start`, and again `every` so long up to `until`; or else whenever
+    `condition` turns true, which includes being true at t = 0 unless it waits for `later`.
+    """
+
+    namespace = "event"
+    name: str | None
+    actions: tuple[Override | Move, ...]
+    start: Expr | None = None
+    every: Expr | None = None
+    until: Expr | None = None
+    condition: Expr | None = None
+    once: bool = False
+    later: bool = False
+
+
+@dataclass(frozen=True)
+class Population(Declaration):
+    """States kept as fractions, and the head count that 1 stands for in a stochastic run."""
+
+    states: tuple[str, ...]
+    value: Expr
+
+    @property
+    def key(self) -> Hashable:
+        """A scenario may give the same states another size."""
+        return frozenset(self.states)

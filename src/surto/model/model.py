@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import numbers
+import re
 import sys
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -14,20 +15,38 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, TypeVar
 
+import numpy as np
+
 from surto.diagnostics import Code, error, listing, suggest
 from surto.display import Displayed, model_text_of
 from surto.model import declarations as d
+from surto.model.clock import Clock
 from surto.model.evaluate import evaluate, value_of
-from surto.model.expr import ZERO, Expr, add, as_expr, names_in, substitute, symbol
+from surto.model.expr import (
+    TIME,
+    ZERO,
+    Expr,
+    Steps,
+    add,
+    as_expr,
+    names_in,
+    node,
+    substitute,
+    symbol,
+)
 from surto.model.printing import to_text
+from surto.model.tabulated import as_function
 
 T = TypeVar("T")
 D = TypeVar("D", bound=d.Declaration)
 
 
 def normal_name(name: str) -> str:
-    """A name with its accents composed, and the micro sign as the Greek letter."""
-    return unicodedata.normalize("NFC", name).replace("\N{MICRO SIGN}", "μ")
+    """A name with its accents composed, the micro sign as the Greek letter, and S[old] as S_old."""
+    if name.isascii() and name.isidentifier():
+        return name
+    plain = re.sub(r"\s*[\[,]\s*", "_", name.removesuffix("]")) if name.endswith("]") else name
+    return unicodedata.normalize("NFC", plain).replace("\N{MICRO SIGN}", "μ")
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,11 +133,7 @@ class Model(Displayed):
                 fix = f"its scenarios are {listing(self.scenarios, 30)}" if self.scenarios else ""
                 raise error(Code.UNDEFINED_NAME, message, fix)
             for line in lines:
-                change = line.change
-                if isinstance(change, d.Override):
-                    target = model._named.get(change.name) or model._settable(change.name)
-                    change = replace(target, value=change.value)
-                model = model._with([replace(change, at=line.at)])
+                model = model._with(model._changes(replace(line.change, at=line.at)))
         return model
 
     def with_values(self, values: Mapping[str, float | Fraction]) -> Model:
@@ -160,6 +175,23 @@ class Model(Displayed):
     def _without(self, *kinds: type[d.Declaration]) -> Model:
         return Model(tuple(s for s in self._declarations if type(s) not in kinds), self.name)
 
+    def _changes(self, change: d.Declaration) -> list[d.Declaration]:
+        """What a line of a scenario declares. In `beta = beta/2` the right side has the old
+        value."""
+        if not isinstance(change, d.Override):
+            return [change]
+        old = self._named.get(change.name) or self._settable(change.name)
+        if isinstance(old, d.Parameter) and change.name in names_in(change.value):
+            # The old value lives on as a parameter, so that it can still be drawn or fitted.
+            base = replace(old, name=self._unused(f"{old.name}_base"))
+            [value] = substitute([change.value], {change.name: symbol(base.name)})
+            return [base, d.Parameter(change.name, value, old.unit, at=change.at)]
+        return [
+            replace(
+                old, value=substitute([change.value], {change.name: old.value})[0], at=change.at
+            )
+        ]
+
     def _settable(self, name: str) -> d.Parameter | d.State:
         declared = self._named.get(normal_name(str(name)))
         if isinstance(declared, d.Parameter | d.State):
@@ -195,7 +227,12 @@ class Model(Displayed):
     @cached_property
     def _named(self) -> dict[str, d.Parameter | d.State | d.Let | d.Flow]:
         kinds = d.Parameter | d.State | d.Let | d.Flow
-        return {s.name: s for s in self._declarations if isinstance(s, kinds) and s.name}
+        # To what reads it, a table is a let that depends on time.
+        tables = {
+            s.name: d.Let(s.name, node("lookup", TIME, value=Steps((), (1.0,))), s.unit, at=s.at)
+            for s in self._all(d.Input)
+        }
+        return {s.name: s for s in self._declarations if isinstance(s, kinds) and s.name} | tables
 
     @cached_property
     def _inputs(self) -> dict[str, float]:
@@ -206,12 +243,22 @@ class Model(Displayed):
     @cached_property
     def _definitions(self) -> dict[str, Expr]:
         """Lets, flows and derived parameters, in terms of states, inputs and time alone."""
-        return _resolved(
-            {
-                name: declared.value
-                for name, declared in self._named.items()
-                if not isinstance(declared, d.State) and name not in self._inputs
-            }
+        written = {
+            name: declared.value
+            for name, declared in self._named.items()
+            if not isinstance(declared, d.State) and name not in self._inputs
+        }
+        tables = {table.name: as_function(table, self._lead(table)) for table in self._all(d.Input)}
+        return _resolved(written | tables)
+
+    def _lead(self, table: d.Input) -> float:
+        """The model's time at the table's time 0."""
+        if not (table.first and self.start):
+            return 0.0
+        return float(
+            Clock(self.start, self.time_unit or "day").time(
+                np.array([table.first], "datetime64[D]")
+            )[0]
         )
 
     def _inline(self, exprs: Sequence[Expr]) -> list[Expr]:

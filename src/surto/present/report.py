@@ -11,13 +11,14 @@ from surto.analysis.result import Analysis
 from surto.diagnostics import Diagnostic, Text
 from surto.display import Displayed
 from surto.engine.simulation import Simulation
+from surto.inference.forecasting import Forecast
 from surto.inference.result import Fit
 from surto.language.writer import model_text
 from surto.model.model import Model
 from surto.present import blocks as b
 from surto.present import page
 from surto.present.locale import speaking
-from surto.present.sections import analysis, check, fit, model, simulation
+from surto.present.sections import analysis, check, fit, forecast, model, simulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +31,7 @@ class Report(Displayed):
     check: Check
     simulation: Simulation
     fit: Fit | None
+    forecast: Forecast | None
     command: str
     lang: str = "en"
     _pages: dict[str, str] = field(default_factory=dict)
@@ -47,7 +49,7 @@ class Report(Displayed):
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings and notes of all its parts."""
-        parts = (self.fit, self.analysis, self.simulation)
+        parts = (self.forecast, self.fit, self.analysis, self.simulation)
         found = [
             *(item for part in parts if part for item in part.diagnostics),
             *self.check.findings,
@@ -59,6 +61,7 @@ class Report(Displayed):
         """What was found, in plain sentences."""
         return (
             *(fit.findings(self.fit) if self.fit else ()),
+            *(forecast.findings(self.forecast) if self.forecast else ()),
             *analysis.findings(self.analysis),
             *check.findings(self.check),
         )
@@ -69,6 +72,7 @@ class Report(Displayed):
             "analysis": self.analysis,
             "check": self.check,
             "fit": self.fit,
+            "forecast": self.forecast,
         }
 
 
@@ -89,6 +93,9 @@ def _contents(report: Report) -> Iterator[b.Block]:
         yield b.Heading(Text("The fit"))
         yield from fit.figures(report.fit)
         yield fit.estimates(report.fit)
+    if report.forecast:
+        yield b.Heading(Text("Forecast"))
+        yield from forecast.details(report.forecast)
     if report.check.claims:
         yield b.Heading(Text("Claims"))
         yield from check.claims(report.check)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LABELS = {"spectral_radius": Text("R0, spectral radius"), "per_cycle": Text("R0 per cycle")}
+
 
 def findings(fit: Fit) -> Iterator[str]:
     """The fit in a few sentences."""
@@ -29,25 +31,92 @@ def findings(fit: Fit) -> Iterator[str]:
         sse=fit.sse,
         share=max(fit.r_squared, 0.0),
     )
+    first = fit._dataset.observed[0]
+    curve = fit._fitted[fit._dataset.slices[first.name]]
+    if first.kind != "cumulative" and 0 < curve.argmax() < len(curve) - 1:
+        labels = first.series.starts if first.series.dated else first.series.ends
+        yield Text(
+            "the fit peaks in the period of {fitted}, and the data in that of {data}",
+            fitted=labels[curve.argmax()].item(),
+            data=labels[first.values.argmax()].item(),
+        )
     yield Text(
-        "{agreed} of {starts} starts reached this fit", agreed=fit.starts_agreed, starts=fit.starts
+        "{agreed} of {starts} starts reached this fit; its AIC is {aic:.1f}",
+        agreed=fit.starts_agreed,
+        starts=fit.starts,
+        aic=fit.aic,
     )
+    if (chain := fit._posterior) and chain.converged:
+        yield Text(
+            "the sampler converged: R-hat is at most {r_hat:.3f}, "
+            "with {effective:.0f} or more effective draws",
+            r_hat=max(chain.r_hat.values()),
+            effective=min(chain.effective.values()),
+        )
+    name = "per_cycle" if "per_cycle" in fit.quantities else "spectral_radius"
+    if (r0 := fit.quantities.get(name)) and r0.interval:
+        yield Text(
+            "the {level:.0%} profile interval of “{name}” is {span}",
+            level=fit.level,
+            name=_LABELS[name],
+            span=span((r0.interval.low, r0.interval.high)),
+        )
 
 
 def _bound(estimate: Estimate) -> Text | None:
-    if not estimate.at_bound:
+    if not (estimate.at_bound and estimate.range):
         return None
     return Text("lower") if estimate.value == estimate.range[0] else Text("upper")
 
 
+def _interval(one: Estimate) -> Text | None:
+    if not one.interval:
+        return None
+    low, high = (
+        Text("{value}*", value=x) if is_open else x
+        for x, is_open in (
+            (one.interval.low, one.interval.low_open),
+            (one.interval.high, one.interval.high_open),
+        )
+    )
+    return Text("{low} to {high}", low=low, high=high)
+
+
 def estimates(fit: Fit) -> b.Table:
-    """The fitted parameters."""
+    """The fitted parameters, and the quantities that follow from them."""
+    named = [(math(name), fit.model._unit(name), one) for name, one in fit.parameters.items()]
+    derived = [(_LABELS.get(name, name), None, one) for name, one in fit.quantities.items()]
+    profiled = any(one.interval for one in fit.parameters.values())
     rows = [
-        (math(name), one.value, fit.model._unit(name), span(one.range), _bound(one))
-        for name, one in fit.parameters.items()
+        (
+            label,
+            one.value,
+            unit,
+            None if profiled else span(one.range),
+            _bound(one),
+            _interval(one),
+            one.posterior and one.posterior.median,
+            one.posterior and span((one.posterior.low, one.posterior.high)),
+        )
+        for label, unit, one in (*named, *derived)
     ]
-    headers = (Text("parameter"), Text("estimate"), Text("unit"), Text("range"), Text("on bound"))
-    return b.Table(headers, rows, Text("Fitted parameters."))
+    headers = (
+        "",
+        Text("best fit"),
+        Text("unit"),
+        Text("range"),
+        Text("on bound"),
+        Text("{level:.0%} profile", level=fit.level),
+        Text("posterior"),
+        Text("{level:.0%} credible", level=fit.level),
+    )
+    return b.Table(
+        headers,
+        rows,
+        Text("Estimates. An end marked * was set by a range, and not by the data.")
+        if profiled
+        else Text("Estimates."),
+    )
 
 
 def figures(fit: Fit) -> Iterator[b.Figure]:

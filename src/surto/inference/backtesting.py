@@ -1,0 +1,249 @@
+"""How well the forecasts would have done: each is made from the data up to its origin alone.
+
+Scores are weighted interval scores (Bracher et al. 2021). The baseline is that of the forecast
+hubs: the last value, spread as past changes over the same horizon were.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, warning
+from surto.display import Displayed
+from surto.engine.parallel import in_order
+from surto.inference.dataset import Dataset, Observed
+from surto.inference.forecasting import LEVELS, predictive
+from surto.inference.problem import Problem
+from surto.inference.sampling import Goal, sample
+from surto.inference.search import search, starting_points
+from surto.model import declarations as d
+from surto.model.evaluate import Array
+from surto.model.model import Model
+
+# Dozens of forecasts are averaged, so each needs a less exact posterior than one that stands alone.
+GOAL = Goal(r_hat=1.05, effective=200, most_steps=4000)
+STARTS, DRAWS = 16, 2000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One forecast of one value, from the data up to `origin`."""
+
+    observation: str
+    origin: Any
+    horizon: int
+    end: Any
+    observed: float
+    median: float
+    low: float
+    high: float
+    score: float
+    baseline_score: float
+    covered_50: bool
+    covered_90: bool
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Skill:
+    """Means over the origins. A `relative_score` below 1 beats the baseline."""
+
+    observation: str
+    # None stands for all horizons together.
+    horizon: int | None
+    forecasts: int
+    score: float
+    baseline_score: float
+    relative_score: float
+    coverage_50: float
+    coverage_90: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Displayed):
+    """Forecasts from rolling origins, scored against what came. `low` to `high` is the 90%
+    interval."""
+
+    model: Model
+    trials: tuple[Trial, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def skill(self) -> tuple[Skill, ...]:
+        """For each observation: by horizon, and over all."""
+        found = []
+        for name in dict.fromkeys(trial.observation for trial in self.trials):
+            own = [trial for trial in self.trials if trial.observation == name]
+            for horizon in (*sorted({trial.horizon for trial in own}), None):
+                rows = [
+                    (t.score, t.baseline_score, t.covered_50, t.covered_90)
+                    for t in own
+                    if horizon in (None, t.horizon)
+                ]
+                score, baseline, half, most = np.mean(rows, axis=0).tolist()
+                found.append(
+                    Skill(
+                        name,
+                        horizon,
+                        len(rows),
+                        score,
+                        baseline,
+                        score / baseline if baseline else np.nan,
+                        half,
+                        most,
+                    )
+                )
+        return tuple(found)
+
+    def _columns(self) -> dict[str, Any]:
+        return {
+            name: [getattr(trial, name) for trial in self.trials] for name in Trial.__annotations__
+        }
+
+    def _fields(self) -> dict[str, Any]:
+        return {"skill": self.skill, "trials": self.trials}
+
+
+def weighted_interval_score(observed: float, quantiles: Array) -> float:
+    """Twice the mean pinball loss over LEVELS, which is the same thing."""
+    # Not the library's function of this name, which in 0.10 adds the median for its absolute error.
+    from scoringrules import quantile_score
+
+    return 2 * float(
+        np.mean(quantile_score(np.full(len(LEVELS), observed), quantiles, LEVELS, backend="numpy"))
+    )
+
+
+def baseline(past: Array, horizon: int) -> Array:
+    """The last value, plus the quantiles of past changes and their opposites."""
+    lag = min(horizon, len(past) - 1)
+    changes = (past[lag:] - past[:-lag]) * np.sqrt(horizon / lag) if lag else np.zeros(1)
+    spread = past[-1] + np.quantile(np.append(changes, -changes), LEVELS)
+    return np.asarray(np.maximum(spread, 0) if past.min() >= 0 else spread)
+
+
+def _known_at(model: Model, time: float) -> Model:
+    """The model with each table cut off at the origin, and its last known value kept from there."""
+    cut = []
+    for table in (table for table in model._all(d.Input) if not table.repeats):
+        rows = max(1, int(np.searchsorted(table.times, time - model._lead(table) - 1e-9)))
+        cut.append(replace(table, times=table.times[:rows], values=table.values[:rows], end=None))
+    return model._with(cut) if cut else model
+
+
+def _from_origin(
+    model: Model, dataset: Dataset, horizon: int, seed: int, drift: bool, time: float
+) -> list[Trial] | str:
+    pasts, futures = [], []
+    for one in dataset.observed:
+        known = int(np.searchsorted(one.ends, time, side="right"))
+        if known:
+            pasts.append(one.rows(slice(known)))
+            future = one.rows(slice(known, known + horizon))
+            futures.append(future.rows(_horizons(pasts[-1], future) <= horizon))
+    try:
+        problem = Problem(_known_at(model, time), Dataset(tuple(pasts), dataset.clock))
+        posterior = sample(
+            problem, search(problem, starting_points(problem, STARTS, seed)), GOAL, seed
+        )
+        draws = predictive(problem, posterior, futures, seed, drift, DRAWS)[0]
+    except SurtoError as failure:
+        if failure.exit_status != 1:
+            raise
+        return failure.diagnostics[0].message
+    return [
+        _trial(
+            past,
+            future,
+            row,
+            np.quantile(values[:, row], LEVELS, method="inverted_cdf"),
+            posterior.converged,
+        )
+        for past, future, values in zip(pasts, futures, draws, strict=True)
+        for row in range(len(future.values))
+    ]
+
+
+def _horizons(past: Observed, future: Observed) -> np.ndarray:
+    """How many periods ahead each row lies. A missing period still counts."""
+    ahead = np.round((future.ends - past.ends[-1]) / (future.ends - future.starts)).astype(int)
+    return np.asarray(np.maximum(ahead, np.arange(len(ahead)) + 1))
+
+
+def _trial(past: Observed, future: Observed, row: int, quantiles: Array, converged: bool) -> Trial:
+    truth, horizon = float(future.values[row]), int(_horizons(past, future)[row])
+    at = dict(zip(LEVELS.round(3).tolist(), quantiles.tolist(), strict=True))
+    scores = (
+        weighted_interval_score(truth, q) for q in (quantiles, baseline(past.values, horizon))
+    )
+    return Trial(
+        past.name, past.series.ends[-1].item(), horizon, future.series.ends[row].item(), truth,
+        at[0.5], at[0.05], at[0.95], next(scores), next(scores),
+        at[0.25] <= truth <= at[0.75], at[0.05] <= truth <= at[0.95], converged,
+    )  # fmt: skip
+
+
+def rolling(
+    model: Model,
+    dataset: Dataset,
+    horizon: int,
+    first: int,
+    every: int,
+    seed: int,
+    drift: bool,
+    workers: int | None,
+) -> Backtest:
+    """Forecast from after the `first` rows of the first series, and again `every` so many rows."""
+    origins = dataset.observed[0].ends[first - 1 : -1 : every].tolist()
+    if not origins:
+        raise error(
+            Code.FIT_SETUP,
+            f"the data have {len(dataset.observed[0].ends)} rows, "
+            f"so none is left after the first {first}",
+            "lower --first",
+        )
+    results = list(
+        in_order(
+            partial(_from_origin, model, dataset, horizon, seed, drift),
+            origins,
+            workers,
+            "Backtesting",
+        )
+    )
+    trials = [trial for result in results if not isinstance(result, str) for trial in result]
+    failures, found = (
+        [result for result in results if isinstance(result, str)],
+        list(dataset.diagnostics),
+    )
+    if not trials:
+        raise error(
+            Code.FIT_FAILED, f"no origin gave a forecast{': ' + failures[0] if failures else ''}"
+        )
+    if failures:
+        found.append(
+            warning(
+                Code.FIT_FAILED,
+                Text(
+                    "{count} origins gave no forecast, and are left out of the scores: {reason}",
+                    count=len(failures),
+                    reason=failures[0],
+                ),
+            )
+        )
+    if rough := len({trial.origin for trial in trials if not trial.converged}):
+        found.append(
+            warning(
+                Code.NOT_CONVERGED,
+                Text(
+                    "at {count} of {total} origins the sampler had not converged; "
+                    "they are scored all the same",
+                    count=rough,
+                    total=len(origins),
+                ),
+            )
+        )
+    return Backtest(model, tuple(trials), tuple(found))

@@ -1,0 +1,194 @@
+"""Reasons to doubt a fit, from general diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surto.analysis.disease_free import reference_state
+from surto.analysis.infected import infected_states
+from surto.analysis.threshold import changes_with_time
+from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
+from surto.inference import noise
+from surto.inference.dataset import Observed
+from surto.inference.problem import Problem
+from surto.inference.search import FINE_RTOL
+from surto.model.evaluate import Array
+from surto.model.model import Model
+from surto.model.transfers import transfers
+
+# Below this share of the information about its parameters, what is left about a combination of
+# them is the solver's own error.
+NO_INFORMATION = 1e-11
+# A combination is poorly determined if its 95% interval spans more than this factor each way.
+POOR_FACTOR = 3.0
+# Pearson's statistic for each degree of freedom, beyond which counts are not Poisson.
+OVERDISPERSED = 2.0
+HIGH_ATTACK_RATE, LOW_REPORTING = 0.5, 0.01
+# A series whose first value is this share of its largest has missed the rise.
+LATE_SHARE = 0.25
+
+
+def on_identifiability(problem: Problem, z: Array) -> Iterator[Diagnostic]:
+    """What the data cannot determine or separate, from the curvature at the estimate."""
+    values = problem.box.from_cube(z)
+    hessian = problem.quadratic(z[None], FINE_RTOL).hessian[0]
+    inside = np.flatnonzero((z > 0) & (z < 1))
+    information = hessian[np.ix_(inside, inside)]
+    size = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
+    amounts, directions = np.linalg.eigh(information / size / size[:, None])
+    share = (directions[:, amounts < NO_INFORMATION] ** 2).sum(axis=1)
+    if names := [problem.box.names[index] for index in inside[share > 1e-4]]:
+        message = Text(
+            "the data do not determine {names}: other values fit exactly as well",
+            names=listing(names),
+        )
+        yield warning(Code.UNDETERMINED, message, Text("hold a parameter with --set, or add data"))
+
+    # In relative changes, a trade-off between a product's factors is a straight line.
+    kept = [i for i in problem.predictor.moving if values[i] != 0]
+    relative = (np.abs(values) / problem.box.slope(values))[kept]
+    amounts, directions = np.linalg.eigh(hessian[np.ix_(kept, kept)] * relative * relative[:, None])
+    weak = directions[:, amounts < (1.96 / np.log(POOR_FACTOR)) ** 2].T
+    for direction in _sparse(weak):
+        up, down = (
+            [problem.box.names[kept[i]] for i in np.flatnonzero(sign * direction > 0.2)]
+            for sign in (1, -1)
+        )
+        if len(up + down) > 1 or not set(up) <= set(names):
+            yield warning(Code.UNDETERMINED, _trade_off(up, down))
+
+
+def _sparse(directions: Array) -> Array:
+    """A basis of the same space in which each direction involves few parameters."""
+    basis = directions.copy()
+    for row in range(len(basis)):
+        pivot = np.abs(basis[row]).argmax()
+        basis[row] /= basis[row, pivot]
+        others = np.arange(len(basis)) != row
+        basis[others] -= np.outer(basis[others, pivot], basis[row])
+    return basis
+
+
+def _trade_off(up: list[str], down: list[str]) -> Text:
+    if down:
+        return Text(
+            "the data cannot separate {all}: raising {up} while lowering {down} fits about as well",
+            all=listing(up + down),
+            up=listing(up),
+            down=listing(down),
+        )
+    if len(up) > 1:
+        return Text(
+            "the data cannot separate {all}: raising them together fits about as well",
+            all=listing(up),
+        )
+    return Text(
+        "the data say little about {name}: three times or a third of it fits about as well",
+        name=up[0],
+    )
+
+
+def on_residuals(problem: Problem, values: Array, fitted: Array) -> Iterator[Diagnostic]:
+    """Signs that the noise is not what the likelihood takes it for."""
+    dataset = problem.dataset
+    dispersions = problem.dispersions(values[None], fitted[None], FINE_RTOL)
+    for group, dispersion in zip(problem.groups, dispersions, strict=True):
+        for one in (one for one in dataset.observed if one.name in group.names):
+            mean = fitted[dataset.slices[one.name]]
+            spread = np.sqrt(noise.variance(group.family, np.maximum(mean, 1e-9), dispersion[0]))
+            yield from _on_series(
+                one, group.family, noise.residuals(group.family, one.values, mean), spread
+            )
+
+
+def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterator[Diagnostic]:
+    scaled, count = left / spread, len(left)
+    if one.kind == "cumulative":
+        message = Text(
+            "{name} is a running total, whose errors pile up: fitted as if they were "
+            "independent, it makes the estimates look far more certain than they are",
+            name=one.name,
+        )
+        yield warning(
+            Code.CUMULATIVE, message, Text("fit the new cases of each period, if they are known")
+        )
+    elif count >= 10 and np.abs(left).max() > 1e-5 * np.abs(one.values).max():
+        centred = scaled - scaled.mean()
+        correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
+        if correlation > max(0.3, 2.33 / np.sqrt(count)):
+            message = Text(
+                "the residuals of {name} run in streaks (correlation {r:.2f} from one "
+                "period to the next): the model misses something, and its intervals are too narrow",
+                name=one.name,
+                r=correlation,
+            )
+            yield warning(Code.RESIDUALS, message)
+    pearson = float(scaled @ scaled) / count
+    if family == "poisson" and count >= 10 and pearson > OVERDISPERSED:
+        message = Text(
+            "{name} varies {times} times more than Poisson counts would, "
+            "so the intervals are too narrow",
+            name=one.name,
+            times=pearson,
+        )
+        yield warning(Code.RESIDUALS, message, Text("use --noise negbin"))
+    if (
+        one.kind == "incidence"
+        and count >= 10
+        and one.values[0] > LATE_SHARE * one.values.max() > 2 * one.values[-1]
+    ):
+        message = Text(
+            "{name} starts mid-epidemic, at {share:.0%} of its peak, "
+            "so the data hold little of the early growth that measures R0",
+            name=one.name,
+            share=float(one.values[0] / one.values.max()),
+        )
+        yield warning(Code.LATE_START, message)
+
+
+def attack_rate(model: Model, end: dict[str, float]) -> tuple[str, float, float] | None:
+    """The susceptible state that is most used up at the end: its name, the share, and the
+    number."""
+    infected, before = infected_states(model), reference_state(model)
+    sources = {
+        t.source for t in transfers(model) if t.source not in infected and t.target in infected
+    }
+    used = {
+        state: before[state] - end[state]
+        for state in model.states
+        if state in sources and before[state] > 0
+    }
+    state = max(used, key=lambda s: used[s] / before[s], default=None)
+    return (state, used[state] / before[state], used[state]) if state and used[state] > 0 else None
+
+
+def on_attack_rate(
+    model: Model, attack: tuple[str, float, float], observed: Observed
+) -> Iterator[Diagnostic]:
+    """An outbreak that the fit makes far larger than the data show."""
+    state, share, infections = attack
+    message = Text(
+        "the fit implies that {share:.0%} of {state} were infected", share=share, state=state
+    )
+    seen = float(observed.values[-1] if observed.kind == "cumulative" else observed.values.sum())
+    counted = observed.kind != "prevalence" and 0 < seen < infections
+    if counted:
+        message = Text(
+            "{implied}, and that {name} shows {reported:.2%} of those infections",
+            implied=message,
+            name=observed.name,
+            reported=seen / infections,
+        )
+    if share < HIGH_ATTACK_RATE and not (counted and seen / infections < LOW_REPORTING):
+        yield note(Code.ATTACK_RATE, message)
+        return
+    fix = Text("compare that with a serological survey")
+    if not changes_with_time(model):
+        fix = Text(
+            "compare that with a serological survey: with constant rates a decline can "
+            "only mean that susceptibles ran out, "
+            "and the data cannot tell that from the end of a season, or from control"
+        )
+    yield warning(Code.ATTACK_RATE, message, fix)

@@ -1,0 +1,225 @@
+"""What comes next, with the uncertainty of the parameters and of the counting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from surto.diagnostics import Code, Diagnostic, error
+from surto.display import Displayed
+from surto.engine.memory import require
+from surto.inference import noise
+from surto.inference.dataset import Dataset, Observed
+from surto.inference.drift import with_drift
+from surto.inference.predictor import Predictor
+from surto.inference.problem import Problem
+from surto.inference.result import Fit
+from surto.inference.sampling import RTOL, Posterior
+from surto.model import declarations as d
+from surto.model.evaluate import Array
+
+# The quantiles that forecast hubs ask for.
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+DRAWS = 4000
+# The peak is looked for at least this many periods ahead, if the model's tables reach so far.
+PEAK_PERIODS = 52
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The 5%, 50% and 95% points of the period in which the expected count peaks, and of its
+    size."""
+
+    start: tuple[Any, ...]
+    size: tuple[float, ...]
+    chance_ahead: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The forecast of one observation. `quantiles` is (periods, levels)."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    quantiles: Array
+    peak: Peak | None
+    _times: tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Displayed):
+    """Predictive quantiles for the periods after the data, by observation."""
+
+    fit: Fit
+    observations: dict[str, Outlook]
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def levels(self) -> Array:
+        """The probability of each quantile."""
+        return LEVELS.copy()
+
+    def _columns(self) -> dict[str, Any]:
+        outlooks = self.observations.values()
+        quantiles = np.concatenate([one.quantiles for one in outlooks])
+        return {
+            "observation": [name for name, one in self.observations.items() for _ in one.starts],
+            "horizon": np.concatenate([np.arange(len(one.starts)) + 1 for one in outlooks]),
+            "start": np.concatenate([one.starts for one in outlooks]),
+            "end": np.concatenate([one.ends for one in outlooks]),
+        } | {f"q{level:g}": column for level, column in zip(LEVELS, quantiles.T, strict=True)}
+
+    def _hubverse(self, location: str) -> dict[str, Any]:
+        if not self.fit._dataset.clock:
+            raise error(
+                Code.OPTION, "the hubverse format needs dates, and these data have plain times"
+            )
+        wide, count = self._columns(), len(LEVELS)
+        last = {one.name: one.series.ends[-1] for one in self.fit._dataset.observed}
+        rows = len(wide["horizon"]) * count
+        return {
+            "reference_date": np.repeat([last[name] for name in wide["observation"]], count),
+            "target": np.repeat(wide["observation"], count).tolist(),
+            "horizon": np.repeat(wide["horizon"], count),
+            "location": [location] * rows,
+            "target_end_date": np.repeat(wide["end"], count),
+            "output_type": ["quantile"] * rows,
+            "output_type_id": np.tile(LEVELS, len(wide["horizon"])),
+            "value": np.concatenate([one.quantiles for one in self.observations.values()]).ravel(),
+        }
+
+    def to_hubverse(self, location: str = "all") -> Any:
+        """A DataFrame in the hubverse's quantile format. The reference date is the data's last
+        day."""
+        import pandas as pd
+
+        return pd.DataFrame(self._hubverse(location))
+
+    def _fields(self) -> dict[str, Any]:
+        return {"levels": LEVELS, "observations": self.observations, "fit": self.fit}
+
+
+def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:
+    """Further periods like the last, with zeros for values."""
+    series, steps = one.series, np.arange(count + 1)
+    if dataset.clock:
+        first, after = series.starts[-1], series.ends[-1] + 1
+        months = np.array([first, after]).astype("datetime64[M]")
+        if (months.astype("datetime64[D]") == [first, after]).all():
+            edges = (months[1] + steps * (months[1] - months[0])).astype("datetime64[D]")
+        else:
+            edges = after + steps * (after - first)
+        times, starts, ends = dataset.clock.time(edges), edges[:-1], edges[1:] - 1
+    else:
+        times = one.ends[-1] + steps * (one.ends[-1] - one.starts[-1])
+        edges = series.ends[-1] + steps * (series.ends[-1] - series.starts[-1])
+        starts, ends = edges[:-1], edges[1:]
+    future = replace(series, starts=starts, ends=ends, values=np.zeros(count))
+    return replace(one, series=future, starts=times[:-1].round(10), ends=times[1:].round(10))
+
+
+def _joined(past: Observed, future: Observed) -> Observed:
+    a, b = past.series, future.series
+    series = replace(
+        a,
+        starts=np.append(a.starts, b.starts),
+        ends=np.append(a.ends, b.ends),
+        values=np.append(a.values, b.values),
+    )
+    return replace(
+        past,
+        series=series,
+        starts=np.append(past.starts, future.starts),
+        ends=np.append(past.ends, future.ends),
+    )
+
+
+def predictive(
+    problem: Problem,
+    posterior: Posterior,
+    futures: list[Observed],
+    seed: int,
+    drift: bool,
+    draws: int = DRAWS,
+) -> tuple[list[Array], list[Array]]:
+    """For each series, draws of its future values, and of its means over past and future."""
+    rng, dataset = np.random.default_rng([seed, 3]), problem.dataset
+    longer = Dataset(tuple(map(_joined, dataset.observed, futures)), dataset.clock)
+    require(4 * draws * len(longer.values), "the forecast", "ask for a shorter horizon")
+    values = posterior.sample(draws, rng)
+    means = Predictor(problem.model, longer, problem.box, problem.predictor.workers)(values, RTOL)
+    solved = np.isfinite(means).all(axis=1)
+    if solved.mean() < 0.99:
+        raise error(
+            Code.SOLVER_FAILED,
+            f"the model cannot be run so far ahead for {1 - solved.mean():.0%} of the posterior",
+        )
+    each = [means[solved][:, longer.slices[one.name]] for one in dataset.observed]
+    past = np.hstack(
+        [m[:, : len(one.values)] for m, one in zip(each, dataset.observed, strict=True)]
+    )
+    found = {}
+    for group, dispersion in zip(
+        problem.groups, problem.dispersions(values[solved], past, RTOL), strict=True
+    ):
+        if group.estimated:
+            # The standard deviation was integrated out of the sampling, and is drawn back here.
+            count = len(dataset.values[group.rows])
+            dispersion = dispersion * np.sqrt(count / rng.chisquare(count, dispersion.shape))
+        for one, mean in zip(dataset.observed, each, strict=True):
+            before, after = np.split(mean, [len(one.values)], axis=1)
+            if (
+                one.name in group.names
+                and drift
+                and group.family == "negbin"
+                and one.kind != "cumulative"
+            ):
+                found[one.name] = with_drift(one.values, before, after, rng)
+            elif one.name in group.names:
+                drawn = noise.draw(group.family, after, dispersion, rng)
+                found[one.name] = np.maximum(drawn, 0) if one.values.min() >= 0 else drawn
+    return [found[one.name] for one in dataset.observed], each
+
+
+def outlooks(
+    problem: Problem, posterior: Posterior, horizon: int, seed: int, drift: bool
+) -> dict[str, Outlook]:
+    """The forecast of each observation."""
+    dataset = problem.dataset
+    ending = any(
+        table.end is not None and not table.repeats for table in problem.model._all(d.Input)
+    )
+    futures = [
+        periods_after(dataset, one, horizon if ending else max(horizon, PEAK_PERIODS))
+        for one in dataset.observed
+    ]
+    found = {}
+    for one, future, draws, means in zip(
+        dataset.observed,
+        futures,
+        *predictive(problem, posterior, futures, seed, drift),
+        strict=True,
+    ):
+        peak = (
+            None
+            if one.kind == "cumulative"
+            else _peak(_joined(one, future), means, len(one.values))
+        )
+        shown = future.rows(slice(horizon))
+        quantiles = np.quantile(draws[:, :horizon], LEVELS, axis=0, method="inverted_cdf").T
+        found[one.name] = Outlook(
+            shown.series.starts, shown.series.ends, quantiles, peak, (shown.starts, shown.ends)
+        )
+    return found
+
+
+def _peak(whole: Observed, means: Array, past: int) -> Peak:
+    # Periods of unequal length are compared by their rate.
+    lengths = whole.ends - whole.starts if whole.kind == "incidence" else 1.0
+    when = (means / lengths).argmax(axis=1)
+    rows = np.quantile(when, [0.05, 0.5, 0.95], method="inverted_cdf")
+    labels = whole.series.starts if whole.series.dated else whole.series.ends
+    sizes = np.quantile(means[np.arange(len(means)), when], [0.05, 0.5, 0.95])
+    return Peak(tuple(labels[rows].tolist()), tuple(sizes.tolist()), float((when >= past).mean()))

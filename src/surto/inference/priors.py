@@ -1,0 +1,76 @@
+"""Priors over the ranges. With none stated, a positive range is log-uniform and any other
+uniform."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from surto.diagnostics import Code, error
+from surto.inference.box import Box
+from surto.model import declarations as d
+from surto.model.evaluate import Array, evaluate
+from surto.model.model import Model
+
+# Log densities, up to a constant.
+_DENSITIES: dict[str, Callable[..., Array]] = {
+    "uniform": lambda x: 0 * x,
+    "loguniform": lambda x: -np.log(x),
+    "normal": lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
+    "lognormal": lambda x, meanlog, sdlog: -0.5 * ((np.log(x) - meanlog) / sdlog) ** 2 - np.log(x),
+    "gamma": lambda x, shape, rate: xlogy(shape - 1, x) - rate * x,
+    "beta": lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
+    "exponential": lambda x, rate: -rate * x,
+}
+# Quantiles come from the density on a grid this fine.
+_GRID = 20_000
+
+
+class Priors:
+    """The joint prior of the parameters in a box."""
+
+    def __init__(self, model: Model, box: Box) -> None:
+        self.box = box
+        stated = {parameter.name: parameter for parameter in model._all(d.Parameter)}
+        self._each = []
+        for name, low, high in zip(box.names, box.low, box.high, strict=True):
+            family, exprs = stated[name].prior or ("loguniform" if low > 0 else "uniform", ())
+            args = evaluate(model._inline(exprs), model._inputs).tolist()
+            scales = args[1:] if family in ("normal", "lognormal") else args
+            outside = (family == "loguniform" and low <= 0) or (family == "beta" and high > 1)
+            if (
+                outside
+                or (low < 0 and family not in ("uniform", "normal"))
+                or min(scales, default=1) <= 0
+            ):
+                message = (
+                    f"the {family} prior of {name} does not suit its arguments or its range, "
+                    f"{low:g}..{high:g}"
+                )
+                raise error(Code.BAD_VALUE, message, "", stated[name].at)
+            self._each.append((_DENSITIES[family], args))
+
+    def _log_densities(self, z: Array) -> Array:
+        values = self.box.from_cube(z)
+        with np.errstate(all="ignore"):
+            own = [density(values[:, i], *args) for i, (density, args) in enumerate(self._each)]
+        return np.column_stack(own) + np.log(self.box.slope(values))
+
+    def log_density(self, z: Array) -> Array:
+        """At points of the cube, with the change of scale taken into account."""
+        return np.asarray(self._log_densities(z).sum(axis=1))
+
+    def quantiles(self, shares: Array) -> Array:
+        """Parameter values below which each prior has these shares. Rows are points."""
+        edges = np.linspace(0, 1, _GRID + 1)
+        middles = np.repeat((edges[:-1] + 0.5 / _GRID)[:, None], len(self._each), axis=1)
+        logs = self._log_densities(middles)
+        mass = np.vstack(
+            (np.zeros(len(self._each)), np.exp(logs - logs.max(axis=0)).cumsum(axis=0))
+        )
+        z = [
+            np.interp(shares[:, i] * mass[-1, i], mass[:, i], edges) for i in range(len(self._each))
+        ]
+        return self.box.from_cube(np.column_stack(z))

@@ -1,0 +1,232 @@
+"""Profile-likelihood intervals, for parameters and for quantities derived from them.
+
+Each end of each interval is a track. A track pulls its quantity towards a target with a quadratic
+penalty and refits; whatever point it reaches lies exactly on the profile. The targets move outwards
+until the likelihood has fallen enough, and all tracks advance together, as one batch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
+
+from surto.inference.problem import Problem
+from surto.inference.trust_region import Quadratic, minimise
+from surto.model.evaluate import Array
+from surto.progress import progress
+
+ROUNDS, ITERATIONS, RTOL, TOLERANCE = 30, 40, 1e-7, 1e-4
+# An end is found when its signed root of the deviance is this near the mark.
+NEAR_ENOUGH = 0.01
+LONGEST_STRIDE = 0.25
+# The penalty is this many times stiffer than a profile that would end at the target.
+STIFFNESS = 10.0
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An end that is `open` was set by the ranges, and not by the data."""
+
+    low: float
+    high: float
+    low_open: bool = False
+    high_open: bool = False
+
+
+class Profiles(NamedTuple):
+    """The parameters' intervals and then the quantities', and the best point seen on the way."""
+
+    intervals: list[Interval]
+    best_z: Array
+    best_cost: float
+
+
+def allowed_fall(problem: Problem, level: float) -> float:
+    """Half the χ² point; where the noise level is estimated too, its exact form for a linear
+    model."""
+    values, spare = (
+        len(problem.dataset.values),
+        len(problem.dataset.values) - len(problem.box.names),
+    )
+    if not problem.estimates_noise:
+        return float(ndtri((1 + level) / 2) ** 2 / 2)
+    return float(
+        values / 2 * np.log1p(stdtrit(max(spare, 1), (1 + level) / 2) ** 2 / max(spare, 1))
+    )
+
+
+class _Coordinates:
+    """What the tracks follow: the cube's coordinates, and each quantity on a relative scale."""
+
+    def __init__(self, problem: Problem, derived: Callable[[Array], Array], z: Array) -> None:
+        self.problem, self.derived, self.free = problem, derived, len(z)
+        self.centre = derived(problem.box.from_cube(z[None]))[:, 0]
+
+    def _relative(self, values: Array) -> Array:
+        centre = self.centre[:, None]
+        with np.errstate(all="ignore"):
+            return np.where(
+                centre > 0,
+                np.log(values / centre),
+                (values - centre) / np.where(centre, -centre, 1),
+            )
+
+    def value(self, which: int, g: float) -> float:
+        """Back from a track's scale."""
+        if which < self.free:
+            return float(self.problem.box.from_cube(np.full(self.free, np.clip(g, 0, 1)))[which])
+        centre = self.centre[which - self.free]
+        return float(centre * np.exp(g) if centre > 0 else centre + g * (-centre or 1))
+
+    def __call__(self, z: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
+        """Each point's own coordinate, and its gradient."""
+        gradient = np.eye(self.free)[np.minimum(which, self.free - 1)]
+        g = (z * gradient).sum(axis=1)
+        rows = np.flatnonzero(which >= self.free)
+        if rows.size:
+            steps = np.where(z[rows] < 0.5, _STEP, -_STEP)
+            points = (
+                z[rows, None] + np.vstack((np.zeros(self.free), np.eye(self.free))) * steps[:, None]
+            )
+            found = self._relative(
+                self.derived(self.problem.box.from_cube(points.reshape(-1, self.free)))
+            )
+            own = found.reshape(len(found), len(rows), -1)[
+                which[rows] - self.free, np.arange(len(rows))
+            ]
+            g[rows], gradient[rows] = own[:, 0], (own[:, 1:] - own[:, :1]) / steps
+        return g, gradient
+
+
+class _Tracks:
+    """Distances are measured outwards from the estimate; depths are roots of the deviance."""
+
+    def __init__(self, problem: Problem, z: Array, coordinates: _Coordinates, mark: float) -> None:
+        self.problem, self.coordinates, self.mark = problem, coordinates, mark
+        self.which = np.repeat(np.arange(len(z) + len(coordinates.centre)), 2)
+        self.sign = np.tile([-1.0, 1.0], len(self.which) // 2)
+        self.z = np.tile(z, (len(self.which), 1))
+        self.origin, gradient = coordinates(self.z, self.which)
+        here = problem.quadratic(z[None], RTOL)
+        self.best_z, self.cost = z, float(here.cost[0])
+        self.best_cost = self.cost
+        spread = np.sqrt(
+            np.vecdot(gradient, np.linalg.solve(here.hessian[0] + np.eye(len(z)), gradient.T).T)
+        )
+        self.stride = np.clip(np.nan_to_num(0.7 * mark * spread), 1e-9, LONGEST_STRIDE / 3)
+        self.room = np.where(
+            self.which < len(z), np.where(self.sign > 0, 1 - self.origin, self.origin), np.inf
+        )
+        self.inner, self.inner_depth, self.lag = np.zeros((3, len(self.which)))
+        self.outer, self.outer_depth = np.full((2, len(self.which)), np.inf)
+        self.open = self.room < 1e-9
+        self.live = ~self.open & np.isfinite(self.origin)
+
+    def crossing(self) -> Array:
+        """Where the profile meets the mark, by a straight line between the points on either
+        side."""
+        with np.errstate(all="ignore"):
+            share = (self.mark - self.inner_depth) / (self.outer_depth - self.inner_depth)
+            return np.where(
+                np.isfinite(self.outer), self.inner + share * (self.outer - self.inner), self.inner
+            )
+
+    def advance(self) -> None:
+        """One refit for every live track."""
+        rows = np.flatnonzero(self.live)
+        inner, outer, room = self.inner[rows], self.outer[rows], self.room[rows]
+        width = np.where(np.isfinite(outer), outer - inner, self.stride[rows])
+        aim = np.where(
+            np.isfinite(outer),
+            np.clip(self.crossing()[rows], inner + 0.1 * width, inner + 0.9 * width),
+            np.minimum(inner + width, room),
+        )
+        target = self.origin[rows] + self.sign[rows] * (
+            aim + np.where(aim < room, np.minimum(self.lag[rows], width / 10), 0.1 * width)
+        )
+        weight = (STIFFNESS * self.mark / np.minimum(aim, 2 * width)) ** 2
+
+        def penalised(z: Array, index: NDArray[np.intp]) -> Quadratic:
+            cost, gradient, hessian = self.problem.quadratic(z, RTOL)
+            g, slope = self.coordinates(z, self.which[rows[index]])
+            miss, w = g - target[index], weight[index]
+            total = np.where(np.isfinite(miss + slope.sum(axis=1)), cost + w * miss**2 / 2, np.inf)
+            return Quadratic(
+                total,
+                gradient + (w * miss)[:, None] * slope,
+                hessian + w[:, None, None] * slope[:, :, None] * slope[:, None, :],
+            )
+
+        found = minimise(penalised, self.z[rows], TOLERANCE, ITERATIONS)
+        g = self.coordinates(found.z, self.which[rows])[0]
+        self._take(
+            rows,
+            found.z,
+            self.sign[rows] * (g - self.origin[rows]),
+            self.problem.quadratic(found.z, RTOL).cost,
+            aim,
+        )
+
+    def _take(
+        self, rows: NDArray[np.intp], z: Array, reached: Array, cost: Array, aim: Array
+    ) -> None:
+        if cost.min() < self.best_cost:
+            self.best_z, self.best_cost = z[cost.argmin()], float(cost.min())
+        depth = np.sqrt(2 * np.maximum(cost - self.cost, 0))
+        within = depth < self.mark
+        stuck = within & (reached - self.inner[rows] < 0.02 * (aim - self.inner[rows]))
+        self.lag[rows] = np.maximum(aim - reached, 0)
+        further, nearer = (
+            within & (reached > self.inner[rows]),
+            ~within & (reached < self.outer[rows]),
+        )
+        self.z[rows[further]] = z[further]
+        self.inner[rows[further]], self.inner_depth[rows[further]] = (
+            reached[further],
+            depth[further],
+        )
+        self.outer[rows[nearer]], self.outer_depth[rows[nearer]] = reached[nearer], depth[nearer]
+        # Far enough to pass the mark if the profile goes on as it began.
+        wanted = reached * (1.05 * self.mark / np.maximum(depth, 1e-9) - 1)
+        self.stride[rows] = np.clip(
+            wanted,
+            0.2 * self.stride[rows],
+            np.minimum(3 * self.stride[rows], np.maximum(LONGEST_STRIDE, reached)),
+        )
+        bracketed = np.isfinite(self.outer[rows])
+        self.open[rows] = within & ~bracketed & (stuck | (reached > self.room[rows] - 1e-6))
+        narrow = self.outer[rows] - self.inner[rows] < 0.005 * self.inner[rows]
+        self.live[rows] = ~(
+            self.open[rows] | narrow | stuck | (np.abs(depth - self.mark) < NEAR_ENOUGH)
+        )
+
+
+def profiles(
+    problem: Problem, z: Array, derived: Callable[[Array], Array], level: float
+) -> Profiles:
+    """`derived` maps rows of parameter values to a row for each quantity."""
+    coordinates = _Coordinates(problem, derived, z)
+    with progress("Profiling", 1) as report, np.errstate(all="ignore"):
+        tracks = _Tracks(problem, z, coordinates, np.sqrt(2 * allowed_fall(problem, level)))
+        for _ in range(ROUNDS):
+            if tracks.live.any():
+                tracks.advance()
+                report(1 - tracks.live.mean())
+    # A track that never met the mark shows only that the interval reaches at least so far.
+    unfinished = tracks.open | (tracks.live & np.isinf(tracks.outer))
+    distance = np.where(tracks.open & (tracks.inner > tracks.room - 1e-6), 2.0, tracks.crossing())
+    ends = [
+        coordinates.value(int(w), g)
+        for w, g in zip(tracks.which, tracks.origin + tracks.sign * distance, strict=True)
+    ]
+    found = [
+        Interval(ends[i], ends[i + 1], bool(unfinished[i]), bool(unfinished[i + 1]))
+        for i in range(0, len(ends), 2)
+    ]
+    return Profiles(found, tracks.best_z, tracks.best_cost)
