@@ -148,7 +148,7 @@ def test_a_fit_works_without_generated_code(monkeypatch):
         ({"free": {"bta": (0, 1)}}, "did you mean beta?"),
         ({"noise": "poison"}, "did you mean poisson?"),
         ({"noise": "negbin(k)"}, "k is not defined"),
-        ({"starts": 0}, "at least 1"),
+        ({"starts": 0}, "starts must be a whole number from 1 up"),
         ({"starts": 10**12}, "fewer starts"),
         ({"workers": 0}, "from 1 up"),
     ],

@@ -24,7 +24,8 @@ def test_rio():
     assert on_bounds(fit) == {"beta_h", "beta_v", "alpha_h", "alpha_v", "gamma"}
     assert fit.converged
     assert fit.starts_agreed > fit.starts / 2
-    assert codes(fit) == ["at-bound"]
+    assert set(codes(fit)) == {"at-bound", "undetermined", "residuals", "late-start", "attack-rate"}
+    assert "80% of Sh were infected, and that cases shows 0.55%" in fit.diagnostics[-1].message
 
 
 def test_brazil(shared):

@@ -83,7 +83,7 @@ def test_findings_come_before_the_equations(report):
 def test_the_command_on_the_page_reproduces_the_fit(report, capsys):
     assert report.command in Page(report.html).texts
     _, _, *arguments = shlex.split(report.command)
-    assert cli.run(["fit", *arguments, "--json"]) == 0
+    assert cli.run(["fit", *arguments, "--intervals", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["parameters"] == report.fit.to_dict()["parameters"]
 
 

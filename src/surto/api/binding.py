@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from surto.diagnostics import Code, Diagnostic, Text, error, listing, note, suggest
-from surto.language.parser import checked
-from surto.language.tabulated import from_series
+from surto.diagnostics import Code, error, listing, suggest
 from surto.model import declarations as d
 from surto.model.expr import symbol
 from surto.model.model import Model, normal_name
@@ -24,8 +22,6 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Series"
 DataLike: TypeAlias = "Source | Sequence[Source] | None"
 Columns: TypeAlias = "str | Mapping[str, str] | None"
-
-LONG_BEFORE = 1e6
 
 
 def listed(data: DataLike) -> list[Any]:
@@ -46,54 +42,24 @@ def read_all(data: DataLike, options: ReadOptions) -> list[Table | Series]:
     return [t.at(options.place) if isinstance(t, Table) and t in placed else t for t in tables]
 
 
-def covariates(
-    model: Model, tables: list[Table | Series], column: Columns
-) -> tuple[Model, Columns, list[Diagnostic]]:
-    """The model with parameters replaced by their columns of data, the other columns, and notes."""
-    parameters = {p.name: p for p in model._all(d.Parameter) if p.name not in model.observations}
-    wanted = {name: p.column for name, p in parameters.items() if p.column and tables}
-    if isinstance(column, Mapping):
-        wanted |= {normal_name(k): v for k, v in column.items() if normal_name(k) in parameters}
-        column = {k: v for k, v in column.items() if normal_name(k) not in parameters}
-    fed, found = [], []
-    for name, header in wanted.items():
-        series = next(filter(None, (_find(table, header) for table in tables)), None)
-        if series is None:
-            raise _no_column(tables, name, header)
-        table = from_series(name, series, model.time_unit)
-        times = (
-            table.times
-            if series.dated
-            else tuple(t - float(series.ends[0] - series.starts[0]) for t in table.times)
-        )
-        # The first value also holds before the data, and the last after them.
-        fed.append(
-            replace(
-                table,
-                times=(times[0] - LONG_BEFORE, *times[1:]),
-                end=None,
-                unit=parameters[name].unit,
-            )
-        )
-        found.append(
-            note(
-                Code.ASSUMPTION,
-                Text("{name} follows the column {column}", name=name, column=series.name),
-            )
-        )
-    return checked(model._with(fed)) if fed else model, column, found
+def column_named(tables: list[Table | Series], name: str, header: str) -> Series:
+    """The column `header`, wanted for `name`, from the one table that has it."""
+    hits = _hits(tables, header)
+    if not hits:
+        raise _no_column(tables, name, header)
+    return hits.popitem()[1]
 
 
 def bind(
-    model: Model, tables: list[Table | Series], column: Columns
+    model: Model, tables: list[Table | Series], column: Columns, taken: Collection[str] = ()
 ) -> tuple[Model, dict[str, Series]]:
     """The series of each observation that has one, and the model with those observations.
 
     With no tables, the figures in the model file are used. A model that observes nothing is
-    compared with the columns that are named after its states.
+    compared with the columns that are named after its states. The columns `taken` are covariates.
     """
     if tables:
-        found = _matched(model, tables, _wanted_columns(model, column))
+        found = _matched(model, tables, _wanted_columns(model, column), taken)
     elif column:
         raise error(Code.OPTION, "--column chooses from a data file, but none is given")
     else:
@@ -125,23 +91,25 @@ def _find(table: Table | Series, name: str) -> Series | None:
     return table.series(header) if (header := table.find(name)) else None
 
 
+def _hits(tables: list[Table | Series], header: str) -> dict[int, Series]:
+    """The column by the place of its table: one, or none."""
+    hits = {i: series for i, table in enumerate(tables) if (series := _find(table, header))}
+    if len(hits) > 1:
+        files = listing(series.source for series in hits.values())
+        message = f"{header} is a column of several tables: {files}"
+        raise error(Code.FIT_SETUP, message, "rename all but one")
+    return hits
+
+
 def _matched(
-    model: Model, tables: list[Table | Series], wanted: dict[str, str]
+    model: Model, tables: list[Table | Series], wanted: dict[str, str], taken: Collection[str]
 ) -> dict[str, Series]:
     names = model.observations or (() if wanted else model.states)
     found: dict[str, Series] = {}
     used: set[int] = set()
     for name in dict.fromkeys((*names, *wanted)):
         header = wanted.get(name, name)
-        hits = {i: series for i, table in enumerate(tables) if (series := _find(table, header))}
-        if len(hits) > 1:
-            files = listing(series.source for series in hits.values())
-            raise error(
-                Code.FIT_SETUP,
-                f"{header} is a column of several tables: {files}",
-                "rename all but one",
-            )
-        if hits:
+        if hits := _hits(tables, header):
             [(index, found[name])] = hits.items()
             used.add(index)
         elif name in wanted:
@@ -149,9 +117,13 @@ def _matched(
     # What names leave open, order settles: each unused table's one column for the next observation.
     waiting = [name for name in model.observations if name not in found]
     spare = [table for index, table in enumerate(tables) if index not in used]
+    if len(waiting) != len(spare):
+        spare = [table for table in spare if not any(_find(table, header) for header in taken)]
     if len(waiting) == len(spare):
         for name, table in zip(waiting, spare, strict=True):
             found[name] = _only_column(model, table, name)
+            if found[name].name in taken:
+                raise _no_column([table], name)
     elif spare:
         raise _no_column(spare, (waiting or [*names, *wanted])[0])
     return found

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +123,7 @@ def forecast(
     """Predictive quantiles for the next `horizon` periods, and the time and size of the peak.
 
     `model` may be a fit, or a saved one; if not it is fitted, with the further keywords of `fit`.
-    With `drift`, a recent departure of the counts from the model carries over, fading as it goes.
+    With `drift`, a recent departure of the counts from the model carries over, with its trend.
     """
     at_least(1, horizon=horizon, starts=starts, steps=steps)
     at_least(0, seed=seed)
@@ -133,6 +134,9 @@ def forecast(
         fitted = best_fit(
             Problem(*Setup.of(setup)(model, data, counts_by_default=True), workers), plan
         )
+    elif fitted._posterior and not fitted._posterior.converged:
+        kept = tuple(one for one in fitted.diagnostics if one.code != Code.NOT_CONVERGED)
+        fitted = replace(fitted, _posterior=None, diagnostics=kept)
     return forecast_of(sampled(fitted, plan, workers), horizon, seed, drift, workers)
 
 
@@ -141,15 +145,17 @@ def forecast_of(fitted: Fit, horizon: int, seed: int, drift: bool, workers: int 
     assert fitted._posterior
     problem, found = Problem(fitted._given, fitted._dataset, workers), list(fitted.diagnostics)
     if held := [table.name for table in problem.model._all(d.Input) if table.end is None]:
-        found.append(
-            note(
-                Code.ASSUMPTION,
-                Text("beyond their data, {names} keep their last values", names=listing(held)),
+        message = Text("beyond their data, {names} keep their last values", names=listing(held))
+        found.append(note(Code.ASSUMPTION, message))
+    ahead = outlooks(problem, fitted._posterior, horizon, seed, drift)
+    for one in fitted._dataset.observed:
+        if one.kind != "cumulative" and not ahead[one.name].peak:
+            message = Text(
+                "no peak of {name} is given: it may still be rising where the search for one ends",
+                name=one.name,
             )
-        )
-    result = Forecast(
-        fitted, outlooks(problem, fitted._posterior, horizon, seed, drift), tuple(found)
-    )
+            found.append(note(Code.NO_ANSWER, message))
+    result = Forecast(fitted, ahead, tuple(found))
     announce(result.diagnostics)
     return result
 

@@ -6,7 +6,8 @@ import datetime as dt
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from surto.api.binding import Columns, DataLike, bind, covariates, listed, read_all
+from surto.api.binding import Columns, DataLike, bind, listed, read_all
+from surto.api.covariates import covariates, following
 from surto.api.models import ModelLike, Ranges, Values, prepared, range_of
 from surto.diagnostics import Code, Text, error, note, suggest
 from surto.engine.inputs import with_inputs
@@ -62,24 +63,15 @@ class Setup:
     def bound(
         self, model: Model, tables: list[Table | Series], counts_by_default: bool = False
     ) -> tuple[Model, Dataset]:
-        """The same, for tables that have been read. `counts_by_default` gives counts negbin
-        noise."""
-        model, column, fed = covariates(model, tables, self.column)
-        model, series = bind(model, tables, column)
-        model, found = _with_noise(model, self.noise), list(fed)
-        counted = [
-            o
-            for o in model._all(d.Observation)
-            if o.name in series and not o.noise and _are_counts(o, series[o.name])
-        ]
-        if counts_by_default and self.noise is None and counted:
-            model = model._with(replace(o, noise="negbin") for o in counted)
-            found.append(
-                note(
-                    Code.ASSUMPTION,
-                    Text("the model states no noise, so the counts are taken as negative binomial"),
-                )
-            )
+        """The same, for tables that have been read. Counts can default to negbin noise."""
+        followed, column = covariates(model, tables, self.column)
+        model, series = bind(model, tables, column, [one.name for one in followed.values()])
+        dataset = place(model, series, as_date(self.start))
+        if dataset.clock:
+            model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
+        model, dataset = following(_with_noise(model, self.noise), followed, dataset)
+        if counts_by_default and self.noise is None:
+            model, dataset = _with_counting_noise(model, dataset)
         unused = [
             replace(o, noise=None, dispersion=None)
             for o in model._all(d.Observation)
@@ -89,10 +81,19 @@ class Setup:
         if not model.ranges:
             fix = "give a parameter a range, as in `param beta = 0.3 in 0.1..1`, or use --free"
             raise error(Code.FIT_SETUP, "no parameter is free", fix)
-        dataset = place(model, series, as_date(self.start))
-        if dataset.clock:
-            model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
-        return model, replace(dataset, diagnostics=(*dataset.diagnostics, *found))
+        return model, dataset
+
+
+def _with_counting_noise(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:
+    seen = [(model._observation(one.name), one.series) for one in dataset.observed]
+    counted = [o for o, series in seen if not o.noise and _are_counts(o, series)]
+    if not counted:
+        return model, dataset
+    message = Text("the model states no noise, so the counts are taken as negative binomial")
+    return (
+        model._with(replace(o, noise="negbin") for o in counted),
+        replace(dataset, diagnostics=(*dataset.diagnostics, note(Code.ASSUMPTION, message))),
+    )
 
 
 def _are_counts(observation: d.Observation, series: Series) -> bool:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import base64
 import datetime as dt
+import hashlib
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from surto import files
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error
+from surto.diagnostics import Code, Diagnostic, Location, SurtoError, Text, error
 from surto.inference.dataset import Dataset, Observed
 from surto.inference.profile import Interval
 from surto.inference.result import Estimate, Fit, Summary
@@ -18,6 +20,7 @@ from surto.inference.sampling import Posterior
 from surto.language.parser import parse_model
 from surto.language.writer import model_text
 from surto.model.clock import Clock
+from surto.model.model import Model
 from surto.tables.series import Series
 
 FORMAT, VERSION = "surto-fit", 1
@@ -38,18 +41,28 @@ def save_fit(fit: Fit, path: files.PathLike) -> None:
         "clock": clock and {"origin": clock.origin.isoformat(), "unit": clock.unit},
         "data": [_packed_series(one) for one in fit._dataset.observed],
         "fitted": fit._fitted.tolist(),
-        "diagnostics": [
-            [d.code, d.severity, _packed_text(d.message), _packed_text(d.fix)]
-            for d in fit.diagnostics
-        ],
-        "posterior": chain
-        and whole["posterior"]
-        | {
-            "shape": chain.draws.shape,
-            "draws": base64.b64encode(chain.draws.astype("<f8").tobytes()).decode(),
-        },
+        "diagnostics": [_packed_diagnostic(one) for one in fit.diagnostics],
+        "posterior": chain and whole["posterior"] | _packed_draws(chain),
     }
+    document["checksum"] = _checksum(document)
     files.write_text(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Of the content, so that spacing, the order of keys and `1` for `1.0` make no difference."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    plain = json.loads(json.dumps(content), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def _packed_draws(chain: Posterior) -> dict[str, Any]:
+    content = base64.b64encode(chain.draws.astype("<f8").tobytes()).decode()
+    return {"names": chain.names, "shape": chain.draws.shape, "draws": content}
+
+
+def _packed_diagnostic(one: Diagnostic) -> list[Any]:
+    texts = _packed_text(one.message), _packed_text(one.fix)
+    return [one.code, one.severity, *texts, one.location and asdict(one.location)]
 
 
 def _packed_series(one: Observed) -> dict[str, Any]:
@@ -91,18 +104,7 @@ def load_fit(path: files.PathLike) -> Fit:
     text = files.decode(files.read_bytes(path, MAX_BYTES))[0]
     try:
         document = json.loads(text)
-        if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise error(
-                Code.SAVED_FIT,
-                f"{path} is not a saved fit",
-                "write one with `surto fit … -o FILE.fit`",
-            )
-        if document["version"] > VERSION:
-            raise error(
-                Code.SAVED_FIT,
-                f"{path} has format {document['version']}, from a later surto",
-                "upgrade surto",
-            )
+        _check(document, path)
         return _unpacked(document)
     except SurtoError:
         raise
@@ -112,6 +114,19 @@ def load_fit(path: files.PathLike) -> Fit:
             f"{path} is damaged or cut short ({type(cause).__name__}: {str(cause)[:80]})",
             "run the fit again",
         ) from None
+
+
+def _check(document: Any, path: files.PathLike) -> None:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        fix = "write one with `surto fit … -o FILE.fit`"
+        raise error(Code.SAVED_FIT, f"{path} is not a saved fit", fix)
+    if document["version"] > VERSION:
+        message = f"{path} has format {document['version']}, from a later surto"
+        raise error(Code.SAVED_FIT, message, "upgrade surto")
+    # The results belong to this very model and these very data.
+    if document["checksum"] != _checksum(document):
+        message = f"{path} is damaged, or has been changed since it was saved"
+        raise error(Code.SAVED_FIT, message, "run the fit again")
 
 
 def _no_files(name: str) -> Any:
@@ -126,56 +141,45 @@ def _unpacked(document: dict[str, Any]) -> Fit:
         {name: _estimate(**one) for name, one in document[key].items()}
         for key in ("parameters", "quantities")
     )
-    clock, chain = document["clock"], document["posterior"]
+    clock = document["clock"]
     clock = clock and Clock(dt.date.fromisoformat(clock["origin"]), clock["unit"])
-    observed = []
-    for one in document["data"]:
-        starts, ends = (
-            np.array(p, dtype="datetime64[D]" if clock else float) for p in one["periods"]
-        )
-        series = Series(
-            one["column"],
-            starts,
-            ends,
-            np.array(one["values"], dtype=float),
-            time_unit=one["time_unit"],
-            cumulative=one["cumulative"],
-            source=one["source"],
-        )
-        opens, closes = np.array(one["times"], dtype=float).reshape(2, len(series))
-        observed.append(
-            Observed(
-                one["observation"],
-                given._observation(one["observation"]).kind,
-                series,
-                opens,
-                closes,
-            )
-        )
-    if chain:
-        draws = np.frombuffer(base64.b64decode(chain["draws"]), "<f8").reshape(
-            *chain["shape"][:2], len(parameters)
-        )
-        r_hat, effective = (
-            {k: np.nan if v is None else v for k, v in chain[key].items()}
-            for key in ("r_hat", "effective")
-        )
-        chain = Posterior(tuple(parameters), draws, r_hat, effective, chain["converged"])
-    dataset = Dataset(tuple(observed), clock)
+    dataset = Dataset(tuple(_observed(one, given, bool(clock)) for one in document["data"]), clock)
     return Fit(
         given.with_values({name: one.value for name, one in parameters.items()}),
-        parameters,
+        {name: parameters[name] for name in given.ranges},
         quantities,
         **{key: document[key] for key in _NUMBERS},
         _given=given,
         _dataset=dataset,
         _fitted=np.array(document["fitted"], dtype=float).reshape(dataset.values.shape),
-        _posterior=chain,
-        diagnostics=tuple(
-            Diagnostic(Code(code), _unpacked_text(message), _unpacked_text(fix), None, severity)
-            for code, severity, message, fix in document["diagnostics"]
-        ),
+        _posterior=document["posterior"] and _posterior(document["posterior"], tuple(given.ranges)),
+        diagnostics=tuple(_diagnostic(*one) for one in document["diagnostics"]),
     )
+
+
+def _observed(one: dict[str, Any], model: Model, dated: bool) -> Observed:
+    starts, ends = (np.array(p, dtype="datetime64[D]" if dated else float) for p in one["periods"])
+    about = {key: one[key] for key in ("time_unit", "cumulative", "source")}
+    series = Series(one["column"], starts, ends, np.array(one["values"], dtype=float), **about)
+    opens, closes = np.array(one["times"], dtype=float).reshape(2, len(series))
+    name = one["observation"]
+    return Observed(name, model._observation(name).kind, series, opens, closes)
+
+
+def _posterior(chain: dict[str, Any], names: tuple[str, ...]) -> Posterior:
+    """With its columns in the order of `names`, which is that of the model read back."""
+    draws = np.frombuffer(base64.b64decode(chain["draws"]), "<f8").reshape(chain["shape"])
+    r_hat, effective = (
+        {name: np.nan if chain[key][name] is None else chain[key][name] for name in names}
+        for key in ("r_hat", "effective")
+    )
+    columns = [chain["names"].index(name) for name in names]
+    return Posterior(names, draws[:, :, columns], r_hat, effective, chain["converged"])
+
+
+def _diagnostic(code: str, severity: Any, message: Any, fix: Any, at: Any) -> Diagnostic:
+    location = at and Location(**at)
+    return Diagnostic(Code(code), _unpacked_text(message), _unpacked_text(fix), location, severity)
 
 
 def _estimate(value: float, at_bound: bool, range: Any, interval: Any, posterior: Any) -> Estimate:

@@ -6,6 +6,7 @@ hubs: the last value, spread as past changes over the same horizon were.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, warning
 from surto.display import Displayed
 from surto.engine.parallel import in_order
-from surto.inference.dataset import Dataset, Observed
+from surto.inference.dataset import LONG_BEFORE, Dataset, Observed
 from surto.inference.forecasting import LEVELS, predictive
 from surto.inference.problem import Problem
 from surto.inference.sampling import Goal, sample
@@ -85,18 +86,8 @@ class Backtest(Displayed):
                     if horizon in (None, t.horizon)
                 ]
                 score, baseline, half, most = np.mean(rows, axis=0).tolist()
-                found.append(
-                    Skill(
-                        name,
-                        horizon,
-                        len(rows),
-                        score,
-                        baseline,
-                        score / baseline if baseline else np.nan,
-                        half,
-                        most,
-                    )
-                )
+                ratio = score / baseline if baseline else np.nan
+                found.append(Skill(name, horizon, len(rows), score, baseline, ratio, half, most))
         return tuple(found)
 
     def _columns(self) -> dict[str, Any]:
@@ -130,7 +121,9 @@ def _known_at(model: Model, time: float) -> Model:
     """The model with each table cut off at the origin, and its last known value kept from there."""
     cut = []
     for table in (table for table in model._all(d.Input) if not table.repeats):
-        rows = max(1, int(np.searchsorted(table.times, time - model._lead(table) - 1e-9)))
+        rows = int(np.searchsorted(table.times, time - model._lead(table) - 1e-9))
+        if rows < (2 if table.times[0] <= -LONG_BEFORE else 1):
+            raise error(Code.FIT_FAILED, f"no value of {table.name} is known by t = {time:g}")
         cut.append(replace(table, times=table.times[:rows], values=table.values[:rows], end=None))
     return model._with(cut) if cut else model
 
@@ -206,44 +199,29 @@ def rolling(
             f"so none is left after the first {first}",
             "lower --first",
         )
-    results = list(
-        in_order(
-            partial(_from_origin, model, dataset, horizon, seed, drift),
-            origins,
-            workers,
-            "Backtesting",
-        )
-    )
+    task = partial(_from_origin, model, dataset, horizon, seed, drift)
+    results = list(in_order(task, origins, workers, "Backtesting"))
     trials = [trial for result in results if not isinstance(result, str) for trial in result]
-    failures, found = (
-        [result for result in results if isinstance(result, str)],
-        list(dataset.diagnostics),
-    )
+    failures = [result for result in results if isinstance(result, str)]
     if not trials:
-        raise error(
-            Code.FIT_FAILED, f"no origin gave a forecast{': ' + failures[0] if failures else ''}"
-        )
+        raise error(Code.FIT_FAILED, ": ".join(["no origin gave a forecast", *failures[:1]]))
+    found = (*dataset.diagnostics, *_on_origins(trials, failures, len(origins)))
+    return Backtest(model, tuple(trials), found)
+
+
+def _on_origins(trials: list[Trial], failures: list[str], total: int) -> Iterator[Diagnostic]:
     if failures:
-        found.append(
-            warning(
-                Code.FIT_FAILED,
-                Text(
-                    "{count} origins gave no forecast, and are left out of the scores: {reason}",
-                    count=len(failures),
-                    reason=failures[0],
-                ),
-            )
+        message = Text(
+            "{count} origins gave no forecast, and are left out of the scores: {reason}",
+            count=len(failures),
+            reason=failures[0],
         )
+        yield warning(Code.FIT_FAILED, message)
     if rough := len({trial.origin for trial in trials if not trial.converged}):
-        found.append(
-            warning(
-                Code.NOT_CONVERGED,
-                Text(
-                    "at {count} of {total} origins the sampler had not converged; "
-                    "they are scored all the same",
-                    count=rough,
-                    total=len(origins),
-                ),
-            )
+        message = Text(
+            "at {count} of {total} origins the sampler had not converged; "
+            "they are scored all the same",
+            count=rough,
+            total=total,
         )
-    return Backtest(model, tuple(trials), tuple(found))
+        yield warning(Code.NOT_CONVERGED, message)

@@ -22,6 +22,8 @@ from surto.tables.series import Series
 _DECIMALS = 10
 # A running total is corrected downwards now and then, but not in this share of its rows.
 MOST_FALLS = 0.25
+# A covariate's table begins this long before t = 0, with a copy of its first value.
+LONG_BEFORE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,24 +142,51 @@ def _clock(
 def _plain_times(
     model: Model, kind: str, series: Series, found: list[Diagnostic]
 ) -> tuple[Array, Array]:
-    starts, ends = series.starts, series.ends
-    if kind == "incidence" and ends[0] == 0 and series.values[0] != 0:
+    opening = _times_open_periods(kind, series)
+    if opening:
         message = Text(
             "{name} has cases at time 0, so each time opens its period", name=series.name
         )
         found.append(note(Code.ASSUMPTION, message))
-        lengths = ends - starts
-        starts, ends = ends, ends + np.append(lengths[1:], lengths[-1])
-    if series.time_unit and model.time_unit and series.time_unit != model.time_unit:
-        scale = float(DAYS_IN[series.time_unit] / DAYS_IN[model.time_unit])
+    if (scale := _scale(model, series)) != 1:
         message = Text(
             "the times in the data were converted: one {given} is {scale} in the model's time",
-            given=Text(series.time_unit),
+            given=Text(str(series.time_unit)),
             scale=scale,
         )
         found.append(note(Code.ASSUMPTION, message))
-        return starts * scale, ends * scale
-    return starts, ends
+    return _plain_periods(series, opening, scale)
+
+
+def _times_open_periods(kind: str, series: Series) -> bool:
+    return bool(kind == "incidence" and series.ends[0] == 0 and series.values[0] != 0)
+
+
+def _scale(model: Model, series: Series) -> float:
+    if series.time_unit and model.time_unit:
+        return float(DAYS_IN[series.time_unit] / DAYS_IN[model.time_unit])
+    return 1.0
+
+
+def _plain_periods(series: Series, opening: bool, scale: float) -> tuple[Array, Array]:
+    starts, ends = series.starts, series.ends
+    if opening:
+        lengths = ends - starts
+        starts, ends = ends, ends + np.append(lengths[1:], lengths[-1])
+    return starts * scale, ends * scale
+
+
+def periods_beside(dataset: Dataset, model: Model, series: Series) -> tuple[Array, Array]:
+    """The periods of a further series, such as a covariate, read as those of the data were."""
+    if series.dated != bool(dataset.clock):
+        message = f"only one of {series.name} and the data has dates"
+        raise error(Code.FIT_SETUP, message, "give both of them dates, or both of them times")
+    if dataset.clock:
+        starts, ends = dataset.clock.time(series.starts), dataset.clock.time(series.ends + 1)
+    else:
+        opening = any(_times_open_periods(one.kind, one.series) for one in dataset.observed)
+        starts, ends = _plain_periods(series, opening, _scale(model, series))
+    return starts.round(_DECIMALS), ends.round(_DECIMALS)
 
 
 def _check_kind(name: str, kind: str, series: Series) -> None:

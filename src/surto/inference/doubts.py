@@ -176,10 +176,10 @@ def on_attack_rate(
     counted = observed.kind != "prevalence" and 0 < seen < infections
     if counted:
         message = Text(
-            "{implied}, and that {name} shows {reported:.2%} of those infections",
+            "{implied}, and that {name} shows {reported}% of those infections",
             implied=message,
             name=observed.name,
-            reported=seen / infections,
+            reported=float(f"{100 * seen / infections:.2g}"),
         )
     if share < HIGH_ATTACK_RATE and not (counted and seen / infections < LOW_REPORTING):
         yield note(Code.ATTACK_RATE, message)

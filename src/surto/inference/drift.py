@@ -1,65 +1,105 @@
-"""How far the data have lately strayed from the model, and how long such a departure lasts.
+"""How far the data have lately strayed from the model, and where that departure is heading.
 
-A compartmental model is never quite right, and its errors run in streaks. So the logarithm of data
-over model is taken as an AR(1) process seen through counting noise. A Kalman filter gives its
-present level for each posterior draw, and a grid weighs its persistence and size by their
-likelihood. Where the errors are independent, the weight goes to no drift, and nothing changes.
+A compartmental model is never quite right: its errors run in streaks, and when its rate of growth
+is wrong they keep growing. So the logarithm of data over model is taken as a random walk with a
+damped trend, seen through counting noise. A Kalman filter gives the level and the trend for each
+posterior draw, and a grid weighs the sizes of their changes by their likelihood. Where the errors
+are independent, the weight goes to no drift.
 """
 
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from surto.inference import noise
 from surto.model.evaluate import Array
 
-# Persistence, the variance of each period's innovation, and the noise beyond Poisson (1/k).
+# The variances of each period's change in the level and in the trend, and the noise beyond Poisson.
 _GRID = np.array(
     list(
         itertools.product(
-            (0.7, 0.9, 0.98),
             (1e-6, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3),
+            (1e-8, 3e-4, 0.001, 0.003, 0.01, 0.03),
             (1e-4, 0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 0.8, 2),
         )
     )
 ).T
+# The share of a trend that is left after one period.
+DAMPING = 0.9
 # Added to both counts, so that a zero has a logarithm.
 _HALF = 0.5
 _DRAWS_FOR_WEIGHTS = 30
+# Far beyond any useful forecast, and short of overflow.
+_HIGHEST_LEVEL = 50
 
 
-def _filtered(y: Array, means: Array, grid: Array) -> tuple[Array, Array, Array]:
-    """The last level, its variance and the log-likelihood. Axes of `means` and `grid` broadcast."""
-    persistence, innovation, excess = grid
-    level, variance, likelihood = 0.0 * persistence, 3 * innovation, 0.0 * persistence
+class _Belief(NamedTuple):
+    """The means of the level and the trend, their variances and their covariance."""
+
+    level: Array
+    trend: Array
+    level_variance: Array
+    trend_variance: Array
+    covariance: Array
+
+    def a_period_later(self, grid: Array) -> _Belief:
+        level_change, trend_change, _ = grid
+        level, trend, of_level, of_trend, shared = self
+        return _Belief(
+            level + trend,
+            DAMPING * trend,
+            of_level + 2 * shared + of_trend + level_change,
+            DAMPING**2 * of_trend + trend_change,
+            DAMPING * (shared + of_trend),
+        )
+
+    def after(self, surprise: Array, spread: Array) -> _Belief:
+        level, trend, of_level, of_trend, shared = self
+        return _Belief(
+            level + of_level / spread * surprise,
+            trend + shared / spread * surprise,
+            of_level - of_level**2 / spread,
+            of_trend - shared**2 / spread,
+            shared - of_level * shared / spread,
+        )
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        level, trend, of_level, of_trend, shared = self
+        away = rng.normal(0, np.sqrt(of_level))
+        own = np.sqrt(np.maximum(of_trend - shared**2 / of_level, 0))
+        return level + away, rng.normal(trend + shared / of_level * away, own)
+
+
+def _filtered(y: Array, means: Array, grid: Array) -> tuple[_Belief, Array]:
+    """The belief after the last value, and the log-likelihood. `means` and `grid` broadcast."""
+    level_change, trend_change, excess = grid
+    zero = likelihood = np.zeros_like(excess)
+    belief = _Belief(zero, zero, 3 * level_change, trend_change / (1 - DAMPING**2), zero)
     for value, mean in zip(y, np.moveaxis(means, -1, 0), strict=True):
-        level, variance = persistence * level, persistence**2 * variance + innovation
-        expected = (mean + _HALF) * np.exp(level)
-        spread = variance + np.log1p(excess) + 1 / (expected + _HALF)
+        belief = belief.a_period_later(grid)
+        expected = (mean + _HALF) * np.exp(belief.level)
+        spread = belief.level_variance + np.log1p(excess) + 1 / (expected + _HALF)
         surprise = np.log((value + _HALF) / expected) + np.log1p(excess) / 2
         likelihood = likelihood - 0.5 * (np.log(spread) + surprise**2 / spread)
-        level, variance = level + variance / spread * surprise, variance * (1 - variance / spread)
-    return level, variance, likelihood
+        belief = belief.after(surprise, spread)
+    return belief, likelihood
 
 
 def with_drift(y: Array, past: Array, future: Array, rng: np.random.Generator) -> Array:
-    """Future counts (draws by periods), given the model's means for the past data and the
-    future."""
+    """Future counts (draws by periods), given the model's means for the past and the future."""
     past, future = np.maximum(past, 0), np.maximum(future, 0)
-    logs = np.logaddexp.reduce(_filtered(y, past[:_DRAWS_FOR_WEIGHTS, None, :], _GRID)[2], axis=0)
+    logs = np.logaddexp.reduce(_filtered(y, past[:_DRAWS_FOR_WEIGHTS, None, :], _GRID)[1], axis=0)
     weights = np.exp(logs - logs.max())
-    persistence, innovation, excess = chosen = _GRID[
-        :, rng.choice(len(weights), len(past), p=weights / weights.sum())
-    ]
-    level, variance, _ = _filtered(y, past, chosen)
-    level = level + np.sqrt(variance) * rng.standard_normal(len(past))
-    means = np.empty_like(future)
+    chosen = _GRID[:, rng.choice(len(weights), len(past), p=weights / weights.sum())]
+    level_change, trend_change, excess = chosen
+    level, trend = _filtered(y, past, chosen)[0].draw(rng)
+    levels = np.empty_like(future)
     for period in range(future.shape[1]):
-        level = persistence * level + np.sqrt(innovation) * rng.standard_normal(len(past))
-        means[:, period] = np.maximum(
-            (future[:, period] + _HALF) * np.exp(level) - _HALF,
-            future[:, period] * np.exp(level) / 2,
-        )
+        level = levels[:, period] = rng.normal(level + trend, np.sqrt(level_change))
+        trend = rng.normal(DAMPING * trend, np.sqrt(trend_change))
+    factors = np.exp(np.minimum(levels, _HIGHEST_LEVEL))
+    means = np.maximum((future + _HALF) * factors - _HALF, future * factors / 2)
     return noise.draw("negbin", means, 1 / excess[:, None], rng)

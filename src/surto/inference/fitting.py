@@ -23,6 +23,7 @@ from surto.model.expr import Expr, node
 
 # A profile that finds a log-likelihood this much higher has found another optimum.
 BETTER = 0.01
+MOST_PROFILES = 4
 QUANTITY_DRAWS = 2000
 
 
@@ -43,14 +44,17 @@ def best_fit(problem: Problem, plan: Plan) -> Fit:
     optimum = search(problem, starting_points(problem, plan.starts, plan.seed))
     derived = _Derived(problem, optimum.z, plan.quantities)
     intervals: list[Interval] = []
-    for _ in range(3 if plan.intervals else 0):
-        intervals, better, cost = profiles(problem, optimum.z, derived, plan.level)
-        if (
-            cost > optimum.cost - BETTER
-            or (again := search(problem, better[None])).cost > optimum.cost - BETTER
-        ):
+    for tries_left in reversed(range(MOST_PROFILES if plan.intervals else 0)):
+        intervals, better, cost = profiles(problem, optimum, derived, plan.level)
+        if cost > optimum.cost - BETTER:
             break
-        optimum = again._replace(starts=optimum.starts, agreed=1)
+        again = search(problem, better[None])
+        if again.cost > optimum.cost - BETTER:
+            break
+        if not tries_left:
+            optimum = optimum._replace(converged=False)
+            break
+        optimum = optimum._replace(z=again.z, cost=again.cost, converged=again.converged, agreed=1)
         derived = _Derived(problem, optimum.z, plan.quantities)
     result = _described(problem, optimum, derived, intervals, plan.level)
     return with_posterior(result, problem, optimum, plan) if plan.posterior else result

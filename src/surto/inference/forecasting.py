@@ -157,30 +157,31 @@ def predictive(
             f"the model cannot be run so far ahead for {1 - solved.mean():.0%} of the posterior",
         )
     each = [means[solved][:, longer.slices[one.name]] for one in dataset.observed]
-    past = np.hstack(
-        [m[:, : len(one.values)] for m, one in zip(each, dataset.observed, strict=True)]
-    )
-    found = {}
-    for group, dispersion in zip(
-        problem.groups, problem.dispersions(values[solved], past, RTOL), strict=True
-    ):
+    return _with_noise(problem, values[solved], each, drift, rng), each
+
+
+def _with_noise(
+    problem: Problem, values: Array, means: list[Array], drift: bool, rng: np.random.Generator
+) -> list[Array]:
+    """Each series' future values, scattered about its means as the likelihood says."""
+    observed = {one.name: one for one in problem.dataset.observed}
+    past, future, found = {}, {}, {}
+    for one, mean in zip(observed.values(), means, strict=True):
+        past[one.name], future[one.name] = np.split(mean, [len(one.values)], axis=1)
+    dispersions = problem.dispersions(values, np.hstack(list(past.values())), RTOL)
+    for group, dispersion in zip(problem.groups, dispersions, strict=True):
         if group.estimated:
             # The standard deviation was integrated out of the sampling, and is drawn back here.
-            count = len(dataset.values[group.rows])
+            count = len(problem.dataset.values[group.rows])
             dispersion = dispersion * np.sqrt(count / rng.chisquare(count, dispersion.shape))
-        for one, mean in zip(dataset.observed, each, strict=True):
-            before, after = np.split(mean, [len(one.values)], axis=1)
-            if (
-                one.name in group.names
-                and drift
-                and group.family == "negbin"
-                and one.kind != "cumulative"
-            ):
-                found[one.name] = with_drift(one.values, before, after, rng)
-            elif one.name in group.names:
-                drawn = noise.draw(group.family, after, dispersion, rng)
-                found[one.name] = np.maximum(drawn, 0) if one.values.min() >= 0 else drawn
-    return [found[one.name] for one in dataset.observed], each
+        for name in group.names:
+            one = observed[name]
+            if drift and group.family == "negbin" and one.kind != "cumulative":
+                found[name] = with_drift(one.values, past[name], future[name], rng)
+            else:
+                drawn = noise.draw(group.family, future[name], dispersion, rng)
+                found[name] = np.maximum(drawn, 0) if one.values.min() >= 0 else drawn
+    return [found[name] for name in observed]
 
 
 def outlooks(
@@ -215,11 +216,14 @@ def outlooks(
     return found
 
 
-def _peak(whole: Observed, means: Array, past: int) -> Peak:
+def _peak(whole: Observed, means: Array, past: int) -> Peak | None:
+    """None if the curve may still be rising where the search ends."""
     # Periods of unequal length are compared by their rate.
     lengths = whole.ends - whole.starts if whole.kind == "incidence" else 1.0
     when = (means / lengths).argmax(axis=1)
     rows = np.quantile(when, [0.05, 0.5, 0.95], method="inverted_cdf")
+    if rows[-1] == len(whole.ends) - 1:
+        return None
     labels = whole.series.starts if whole.series.dated else whole.series.ends
     sizes = np.quantile(means[np.arange(len(means)), when], [0.05, 0.5, 0.95])
     return Peak(tuple(labels[rows].tolist()), tuple(sizes.tolist()), float((when >= past).mean()))

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from surto.inference.problem import Problem
+from surto.inference.search import Optimum
 from surto.inference.trust_region import Quadratic, minimise
 from surto.model.evaluate import Array
 from surto.progress import progress
@@ -50,15 +51,11 @@ class Profiles(NamedTuple):
 def allowed_fall(problem: Problem, level: float) -> float:
     """Half the χ² point; where the noise level is estimated too, its exact form for a linear
     model."""
-    values, spare = (
-        len(problem.dataset.values),
-        len(problem.dataset.values) - len(problem.box.names),
-    )
+    count = len(problem.dataset.values)
+    spare = max(count - len(problem.box.names), 1)
     if not problem.estimates_noise:
         return float(ndtri((1 + level) / 2) ** 2 / 2)
-    return float(
-        values / 2 * np.log1p(stdtrit(max(spare, 1), (1 + level) / 2) ** 2 / max(spare, 1))
-    )
+    return float(count / 2 * np.log1p(stdtrit(spare, (1 + level) / 2) ** 2 / spare))
 
 
 class _Coordinates:
@@ -208,19 +205,50 @@ class _Tracks:
 
 
 def profiles(
-    problem: Problem, z: Array, derived: Callable[[Array], Array], level: float
+    problem: Problem, optimum: Optimum, derived: Callable[[Array], Array], level: float
 ) -> Profiles:
-    """`derived` maps rows of parameter values to a row for each quantity."""
+    """`derived` maps rows of parameter values to a row for each quantity.
+
+    A track stops at the first ridge. So any other optimum that fits well enough, and that the
+    intervals leave out, gets tracks of its own, and the intervals are widened to span them.
+    """
+    fall = allowed_fall(problem, level)
+    found = _around(problem, optimum.z, derived, fall)
+    order = np.argsort(optimum.other_costs, kind="stable")
+    rivals = order[optimum.other_costs[order] < optimum.cost + fall - NEAR_ENOUGH]
+    values = problem.box.from_cube(np.vstack((optimum.z, optimum.others[rivals])))
+    points = np.vstack((values.T, derived(values))).T[1:]
+    for rival, point in zip(rivals, points, strict=True):
+        if any(map(_leaves_out, found.intervals, point)):
+            left = fall - max(optimum.other_costs[rival] - optimum.cost, 0)
+            more = _around(problem, optimum.others[rival], derived, left)
+            spans = list(map(_spanning, found.intervals, more.intervals))
+            found = min(found, more, key=lambda one: one.best_cost)._replace(intervals=spans)
+    return found
+
+
+def _leaves_out(interval: Interval, value: float) -> bool:
+    slack = 1e-3 * abs(value)
+    return value + slack < interval.low or value - slack > interval.high
+
+
+def _spanning(one: Interval, other: Interval) -> Interval:
+    lower, upper = min(one, other, key=lambda i: i.low), max(one, other, key=lambda i: i.high)
+    return Interval(lower.low, upper.high, lower.low_open, upper.high_open)
+
+
+def _around(problem: Problem, z: Array, derived: Callable[[Array], Array], fall: float) -> Profiles:
+    """How far each quantity can move from one optimum before the log-likelihood falls so much."""
     coordinates = _Coordinates(problem, derived, z)
     with progress("Profiling", 1) as report, np.errstate(all="ignore"):
-        tracks = _Tracks(problem, z, coordinates, np.sqrt(2 * allowed_fall(problem, level)))
+        tracks = _Tracks(problem, z, coordinates, np.sqrt(2 * fall))
         for _ in range(ROUNDS):
             if tracks.live.any():
                 tracks.advance()
                 report(1 - tracks.live.mean())
-    # A track that never met the mark shows only that the interval reaches at least so far.
     unfinished = tracks.open | (tracks.live & np.isinf(tracks.outer))
-    distance = np.where(tracks.open & (tracks.inner > tracks.room - 1e-6), 2.0, tracks.crossing())
+    # A parameter whose track never met the mark may lie anywhere up to the end of its range.
+    distance = np.where(unfinished & np.isfinite(tracks.room), 2.0, tracks.crossing())
     ends = [
         coordinates.value(int(w), g)
         for w, g in zip(tracks.which, tracks.origin + tracks.sign * distance, strict=True)

@@ -1,0 +1,68 @@
+"""Parameters that follow a column of the data, such as an exposure or the weather."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from surto.api.binding import Columns, column_named
+from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
+from surto.inference.dataset import LONG_BEFORE, Dataset, periods_beside
+from surto.language.parser import checked
+from surto.model import declarations as d
+from surto.model.model import Model, normal_name
+from surto.tables.reader import Table
+from surto.tables.series import Series
+
+
+def covariates(
+    model: Model, tables: list[Table | Series], column: Columns
+) -> tuple[dict[str, Series], Columns]:
+    """The series that each such parameter follows, and what is left of `column`."""
+    parameters = {p.name: p for p in model._all(d.Parameter) if p.name not in model.observations}
+    wanted = {name: p.column for name, p in parameters.items() if p.column and tables}
+    if isinstance(column, Mapping):
+        wanted |= {normal_name(k): v for k, v in column.items() if normal_name(k) in parameters}
+        column = {k: v for k, v in column.items() if normal_name(k) not in parameters}
+    if wanted and not tables:
+        raise error(Code.OPTION, "--column chooses from a data file, but none is given")
+    return {name: column_named(tables, name, header) for name, header in wanted.items()}, column
+
+
+def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tuple[Model, Dataset]:
+    """The model with a table for each of those parameters, and the dataset with notes on them."""
+    tables, found = [], list(dataset.diagnostics)
+    units = {parameter.name: parameter.unit for parameter in model._all(d.Parameter)}
+    for name, one in series.items():
+        starts, ends = periods_beside(dataset, model, one)
+        # The first value also holds before the column begins, and the last after it ends.
+        times = (min(float(starts[0]), 0.0) - LONG_BEFORE, *starts.tolist())
+        values = (float(one.values[0]), *one.values.tolist())
+        tables.append(d.Input(name, times, values, None, unit=units[name]))
+        message = Text("{name} follows the column {column}", name=name, column=one.name)
+        found += [note(Code.ASSUMPTION, message), *_on_gaps(one.name, starts, ends, dataset)]
+    return (
+        checked(model._with(tables)) if tables else model,
+        replace(dataset, diagnostics=tuple(found)),
+    )
+
+
+def _on_gaps(
+    column: str, starts: np.ndarray, ends: np.ndarray, dataset: Dataset
+) -> Iterator[Diagnostic]:
+    for one in dataset.observed:
+        middles = (one.starts + one.ends) / 2
+        rows = np.searchsorted(starts, middles, side="right") - 1
+        lacking = (rows < 0) | (middles > ends[rows])
+        if lacking.any():
+            message = Text(
+                "{column} has no value for {count} rows of {name}, the first at {when}: "
+                "its last value before them stands in, or else its first",
+                column=column,
+                count=int(lacking.sum()),
+                name=one.name,
+                when=one.label(int(lacking.argmax())),
+            )
+            yield warning(Code.ASSUMPTION, message)
