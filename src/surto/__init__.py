@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from surto.analysis.result import Analysis
     from surto.api.analyzing import analyze, bifurcate, check, threshold
     from surto.api.converting import convert
+    from surto.api.experimenting import compare, ensemble, sensitivity
     from surto.api.fitting import backtest, fit, forecast, load_fit
     from surto.api.models import load, models, new, parse
     from surto.api.reading import data
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from surto.api.simulating import simulate
     from surto.diagnostics import Diagnostic, SurtoError, SurtoWarning
     from surto.engine.simulation import Simulation
+    from surto.experiments.ensemble import Ensemble
+    from surto.experiments.scenarios import Comparison
+    from surto.experiments.sensitivity import Sensitivity
     from surto.inference.backtesting import Backtest
     from surto.inference.forecasting import Forecast
     from surto.inference.result import Fit
@@ -30,12 +34,15 @@ __all__ = [
     "Analysis",
     "Backtest",
     "Check",
+    "Comparison",
     "Diagnostic",
     "Diagram",
+    "Ensemble",
     "Fit",
     "Forecast",
     "Model",
     "Report",
+    "Sensitivity",
     "Series",
     "Simulation",
     "SurtoError",
@@ -45,8 +52,10 @@ __all__ = [
     "backtest",
     "bifurcate",
     "check",
+    "compare",
     "convert",
     "data",
+    "ensemble",
     "fit",
     "forecast",
     "load",
@@ -55,6 +64,7 @@ __all__ = [
     "new",
     "parse",
     "report",
+    "sensitivity",
     "simulate",
     "threshold",
 ]
@@ -65,6 +75,7 @@ _HOMES = {
     "analysis.result": "Analysis",
     "api.analyzing": "analyze bifurcate check threshold",
     "api.converting": "convert",
+    "api.experimenting": "compare ensemble sensitivity",
     "api.fitting": "backtest fit forecast load_fit",
     "api.models": "load models new parse",
     "api.reading": "data",
@@ -72,6 +83,9 @@ _HOMES = {
     "api.simulating": "simulate",
     "diagnostics": "Diagnostic SurtoError SurtoWarning",
     "engine.simulation": "Simulation",
+    "experiments.ensemble": "Ensemble",
+    "experiments.scenarios": "Comparison",
+    "experiments.sensitivity": "Sensitivity",
     "inference.backtesting": "Backtest",
     "inference.forecasting": "Forecast",
     "inference.result": "Fit",

@@ -34,6 +34,8 @@ class Code(StrEnum):
     MISUSED_NAME = "misused-name"
     CIRCULAR = "circular"
     BAD_VALUE = "bad-value"
+    SBML = "sbml"
+    SBML_UNSUPPORTED = "sbml-unsupported"
     # Tables
     TABLE_FORMAT = "table-format"
     TABLE_COLUMN = "table-column"
@@ -47,6 +49,9 @@ class Code(StrEnum):
     NEGATIVE_STATE = "negative-state"
     BELOW_ONE = "below-one"
     STIFF = "stiff"
+    EVENT_LOOP = "event-loop"
+    NEGATIVE_RATE = "negative-rate"
+    HEAD_COUNT = "head-count"
     NO_COMPILER = "no-compiler"
     # Analysis
     NO_R0 = "no-r0"
@@ -82,6 +87,8 @@ class Code(StrEnum):
 _NO_ANSWER = frozenset(
     {
         Code.SOLVER_FAILED,
+        Code.EVENT_LOOP,
+        Code.NEGATIVE_RATE,
         Code.FIT_FAILED,
         Code.NO_R0,
         Code.NO_ANSWER,

@@ -7,6 +7,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 # Quick work shows nothing, and never pays for importing the bar.
 QUIET_SECONDS = 1.5
@@ -58,3 +62,12 @@ def _log_lines(label: str, total: float) -> Callable[[float], None]:
             print(f"{label}: {done / total:.0%}", file=sys.stderr, flush=True)
 
     return show
+
+
+def quietly(work: Callable[[T], R], task: T) -> R:
+    """Do one task of a job that shows its own progress, in another thread or process."""
+    token = _inside_another.set(True)
+    try:
+        return work(task)
+    finally:
+        _inside_another.reset(token)

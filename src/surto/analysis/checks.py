@@ -65,6 +65,12 @@ def _unused(model: Model) -> Iterator[Diagnostic]:
                 item.at,
             )
     changing = {state for flow in model._all(d.Flow) for state in flow.changes}
+    for action in (action for event in model._all(d.Event) for action in event.actions):
+        changing |= (
+            {action.name}
+            if isinstance(action, d.Override)
+            else set(filter(None, (action.source, action.target)))
+        )
     changing |= {equation.name for equation in model._all(d.Equation)}
     for state in model._all(d.State):
         if state.name not in changing:
@@ -79,6 +85,8 @@ def _unused(model: Model) -> Iterator[Diagnostic]:
 def _thresholds(study: Study) -> Iterator[Diagnostic]:
     """The conditions of the next-generation method, and whether there is an equilibrium."""
     model = study.model
+    if is_seasonal(model):
+        return
     if study.generations is None:
         outside = imported(model, dict.fromkeys(model.states, 1.0))
         code = Code.OUTSIDE_INFECTION if outside else Code.NEXT_GENERATION
@@ -91,8 +99,6 @@ def _thresholds(study: Study) -> Iterator[Diagnostic]:
         )
         fix = Text("its fractions may still settle; `surto analyze` gives those")
         yield warning(Code.NO_EQUILIBRIUM, message, fix if study.resting is not model else "")
-        return
-    if is_seasonal(model):
         return
     if study.resting is not model:
         yield note(

@@ -16,7 +16,9 @@ from surto.analysis.levers import Lever, levers
 from surto.analysis.measures import RUN_MEASURES, measure
 from surto.analysis.next_generation import Generations
 from surto.analysis.notation import Notation
+from surto.analysis.periodic import periodic_r0, population_cycles
 from surto.analysis.study import Study, in_fractions
+from surto.analysis.threshold import is_seasonal
 from surto.diagnostics import Code, SurtoError, error, listing, suggest
 from surto.model import declarations as d
 from surto.model.calculus import directional
@@ -100,6 +102,8 @@ class Quantities:
         }
         if item.op in states:
             return self._at(item.args[0], states[item.op]())
+        if item.op == "spectral_radius" and is_seasonal(self.model):
+            return periodic_r0(self.model)[0]
         if item.op in ("spectral_radius", "per_cycle", "growth_rate"):
             value: float | None = getattr(self.generations, item.op)
             return value
@@ -142,6 +146,12 @@ class Quantities:
                 f"the model has {len(stable or points) or 'no'} endemic equilibria", fix
             )
         return (stable or points)[0]
+
+    def _of_multiplier(self, item: Expr) -> float:
+        cycles = population_cycles(self.model)
+        if len(cycles) != 1:
+            raise no_answer(f"the model has {len(cycles) or 'no'} populations that can die out")
+        return cycles[0].multiplier
 
     def _of_equilibria(self, item: Expr) -> float:
         return len(self._points())

@@ -9,6 +9,7 @@ from surto.analysis.direction import Direction
 from surto.analysis.equilibria import Equilibrium
 from surto.analysis.levers import Lever
 from surto.analysis.notation import Formula
+from surto.analysis.periodic import Cycle
 from surto.diagnostics import Diagnostic
 from surto.display import Displayed
 from surto.model.model import Model
@@ -71,12 +72,23 @@ class R0(Threshold):
     parameters: dict[str, Lever]
 
 
+@dataclass(frozen=True, kw_only=True)
+class PeriodicR0(Threshold):
+    """The threshold of a model whose rates repeat, and what one period multiplies a few cases
+    by."""
+
+    period: float
+    multiplier: float
+    new_infections: dict[str, Formula]
+    routes: tuple[Route, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayed):
     """A model's mathematics. Where something is missing, the diagnostics say why."""
 
     model: Model
-    r0: R0 | None
+    r0: R0 | PeriodicR0 | None
     equilibria: tuple[Equilibrium, ...]
     # True if it is proved that there are no other equilibria, False if they were found by search.
     complete: bool
@@ -90,6 +102,8 @@ class Analysis(Displayed):
     invasion: tuple[Invasion, ...]
     # Where the run from the initial values ends, if the epidemic burns out.
     final_state: dict[str, float] | None
+    # With seasons: what one period multiplies each small population by.
+    multipliers: tuple[Cycle, ...] = ()
     quantities: dict[str, float] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
 

@@ -21,8 +21,10 @@ from surto.analysis.final import burns_out, final_state
 from surto.analysis.infected import infected_states
 from surto.analysis.next_generation import Generations
 from surto.analysis.notation import Formula, Notation
-from surto.analysis.result import R0, Analysis, Invasion, Matrix, Route, Threshold
+from surto.analysis.periodic import periodic_r0, population_cycles
+from surto.analysis.result import R0, Analysis, Invasion, Matrix, PeriodicR0, Route, Threshold
 from surto.analysis.routes import shares_of_radius
+from surto.analysis.split import split
 from surto.analysis.study import Study
 from surto.analysis.threshold import changes_with_time, is_seasonal
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, listing, note, warning
@@ -42,6 +44,8 @@ _NOTHING = Derived(None, None, {}, [])
 
 def analyse(model: Model, seconds: float, parameter: str | None = None) -> Analysis:
     """Everything that can be said without data. `seconds` limits the symbolic work."""
+    if is_seasonal(model):
+        return _seasonal(model)
     symbolic, proofs = Budget(seconds), Budget(seconds / 2)
     search = Budget(max(SEARCH_SHARE * seconds, LEAST_SEARCH_SECONDS))
     study = Study(model, proofs)
@@ -78,6 +82,48 @@ def analyse(model: Model, seconds: float, parameter: str | None = None) -> Analy
             note(Code.ASSUMPTION, Text("the formulas hold while {names} stay at 0", names=zeros)),
         )
     return replace(formulas.notation.printable(result), diagnostics=remarks)
+
+
+def _seasonal(model: Model) -> Analysis:
+    """A model that follows the seasons has cycles, and no equilibria."""
+    r0, cycles, remarks = None, [], []
+    try:
+        cycles = population_cycles(model)
+        number, cycle = periodic_r0(model)
+        new = {
+            state: Formula(gathered(terms))
+            for state, terms in split(model, infected_states(model)).new.items()
+        }
+        r0 = PeriodicR0(
+            cycle.states,
+            number,
+            None,
+            period=cycle.period,
+            multiplier=cycle.multiplier,
+            new_infections=new,
+        )
+    except SurtoError as failure:
+        if failure.exit_status != 1:
+            raise
+        remarks = [replace(item, severity="warning") for item in failure.diagnostics]
+    if any(event.until or not event.every for event in model._all(d.Event)):
+        remarks.append(
+            note(Code.ASSUMPTION, Text("R0 leaves out the events that do not repeat for ever"))
+        )
+    return Analysis(
+        model,
+        r0,
+        (),
+        False,
+        None,
+        None,
+        None,
+        (),
+        (),
+        None,
+        tuple(cycles),
+        diagnostics=tuple(remarks),
+    )
 
 
 class _Formulas:
@@ -192,7 +238,7 @@ def routes_in(found: Generations, derived: Derived) -> tuple[tuple[Route, ...], 
 
 def _final(model: Model) -> dict[str, float] | None:
     try:
-        final = final_state(model) if burns_out(model) and not is_seasonal(model) else None
+        final = final_state(model) if burns_out(model) else None
     except SurtoError:
         return None
     return final if final != model.initial else None
@@ -201,12 +247,12 @@ def _final(model: Model) -> dict[str, float] | None:
 def _on_r0(study: Study, result: Analysis, symbolic: Budget) -> Iterator[Diagnostic]:
     model, r0 = study.model, result.r0
     yield from (replace(item, severity="warning") for item in study.why_no_r0)
-    if changes_with_time(model) and not is_seasonal(model):
+    if changes_with_time(model):
         yield warning(
             Code.ASSUMPTION,
             Text("the rates change with time; R0 and the equilibria are those of t = 0"),
         )
-    if r0 is None:
+    if not isinstance(r0, R0):
         return
     if not model._all(d.Infected):
         message = Text(

@@ -8,20 +8,23 @@ from surto.analysis.disease_free import disease_free, imported, reference_state
 from surto.analysis.infected import infected_states
 from surto.analysis.next_generation import Generations, generations, linearised
 from surto.diagnostics import Code, Text, error, listing
+from surto.model import declarations as d
 from surto.model.expr import depending_on, names_in, walk
 from surto.model.model import Model
 
 
 def is_seasonal(model: Model) -> bool:
     """Whether rates repeat in time, or follow a table, so that no one moment stands for all."""
+    if any(event.every and not event.until for event in model._all(d.Event)):
+        return True
     timed = depending_on(model._rhs, ["t"])
     cyclic = ("sin", "cos", "tan", "mod", "floor", "ceil", "lookup")
     return any(item.op in cyclic and item in timed for item in walk(model._rhs))
 
 
 def changes_with_time(model: Model) -> bool:
-    """Whether t appears in the equations."""
-    return "t" in names_in(*model._rhs)
+    """Whether t appears in the equations, or there are events."""
+    return "t" in names_in(*model._rhs) or bool(model._all(d.Event))
 
 
 def basic_generations(model: Model) -> Generations:

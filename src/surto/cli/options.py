@@ -44,6 +44,22 @@ Vary = Annotated[
     list[str] | None,
     _text("--vary", "NAME=LO..HI", "A parameter to vary, and its range. Repeatable."),
 ]
+Method = Annotated[
+    str,
+    Option(
+        "--method", metavar="ode|exact|tau", help="Deterministic, or stochastic by either method."
+    ),
+]
+Runs = Annotated[int | None, _text("--runs", "N", "How many runs.")]
+Uncertain = Annotated[
+    bool,
+    Option(
+        "--uncertain", help="Draw the parameters anew for each run, from their ranges or a fit."
+    ),
+]
+Scheduler = Annotated[
+    str | None, _text("--scheduler", "ADDRESS", "Send the work to this Dask scheduler.")
+]
 Horizon = Annotated[int | None, _text("--horizon", "N", "How many periods to forecast.")]
 Drift = Annotated[
     bool,
@@ -112,6 +128,7 @@ SETUP: dict[str, Any] = {
     "workers": Workers,
     **READING,
 }
+RUNNING: dict[str, Any] = {"seed": Seed, "workers": Workers, "scheduler": Scheduler}
 SEARCH: dict[str, Any] = {
     "starts": Annotated[
         int | None, _text("--starts", "N", "How many points the search starts from (default 32).")

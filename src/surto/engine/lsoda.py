@@ -13,6 +13,9 @@ import numpy as np
 from surto.engine import compiler
 from surto.engine.protocol import (
     CROSSING_RTOL,
+    EVENT_RESOLUTION,
+    MOST_CASCADES,
+    MOST_FIRINGS,
     NUDGE,
     SEED_SHARE,
     SENSITIVITY_SLACK,
@@ -24,7 +27,7 @@ from surto.engine.protocol import (
 from surto.engine.system import System
 from surto.model.calculus import gradients
 from surto.model.evaluate import Array, Evaluator
-from surto.model.expr import Expr
+from surto.model.expr import ZERO, Expr
 
 if TYPE_CHECKING:
     from surto.engine.codegen.ir import Module
@@ -121,7 +124,8 @@ class Lsoda:
         self.rhs = self._fast("rhs", system.rhs)
         self.initial, self.outputs = self._plain(system.initial), self._plain(system.outputs)
         self.constants, self.switches = self._plain(system.constants), self._plain(system.switches)
-        self.next_break = self._plain((system.next_break,))
+        self.next_break, self.jump = self._plain((system.next_break,)), self._plain(system.jump)
+        self.due, self.crossing = self._plain((system.due,)), self._plain((system.crossing,))
 
     def _plain(self, exprs: tuple[Expr, ...]) -> Function:
         evaluator = Evaluator(exprs, ["t", *self.system.variables, *self.system.memory])
@@ -132,7 +136,7 @@ class Lsoda:
             return self._plain(exprs)
 
         def write() -> tuple[Module, int]:
-            from surto.engine.codegen.ode import write_function
+            from surto.engine.codegen.driver import write_function
 
             return write_function(self.system, exprs)
 
@@ -175,15 +179,18 @@ class Lsoda:
         self._longest_step = (
             horizon / (STEPS_WHEN_BLIND * LOOKS_PER_STEP) if system.blind else np.inf
         )
+        longest = horizon / (STEPS_WHEN_BLIND if system.crossing is not ZERO else LEAST_STRETCHES)
+        if not self._fire(nudge, y, report):
+            return
         for index, stop in enumerate(schedule.times):
             while t < stop:
                 self.memory[switches_at:] = self.switches(t + nudge, y)
-                end = min(float(self.next_break(t + nudge, y)[0]), t + horizon / LEAST_STRETCHES)
+                end = min(float(self.next_break(t + nudge, y)[0]), t + longest)
                 end = end if end < stop - nudge else stop
                 floor[np.abs(y[: system.block]) > floor] = TINY
-                t, status = self._stretch(t, end, y, floor, schedule.rtol * TIGHTENING)
+                t, status = self._until_event(t, end, y, floor, schedule)
                 report[[Report.STATUS, Report.TIME]] = status, t
-                if status != Status.DONE:
+                if status != Status.DONE or not self._fire(t + nudge, y, report):
                     return
             results[:, index] = self.outputs(t, y)
             negative = np.flatnonzero(y[: system.states] < -floor[: system.states])
@@ -191,6 +198,39 @@ class Lsoda:
                 report[[Report.NEGATIVE, Report.NEGATIVE_TIME]] = negative[0] + 1, t
             for row, observation in system.resets:
                 y[row] *= schedule.keep[index, observation]
+
+    def _fire(self, t: float, y: Array, report: Array) -> bool:
+        """Fire the events that are due. False if they never end."""
+        for _ in range(MOST_CASCADES):
+            if not (self.system.jump and self.due(t, y)[0]):
+                return True
+            y[:] = self.jump(t, y)
+            # Each firing costs far more here than in generated code.
+            report[Report.STEPS] += 1
+            if report[Report.STEPS] > MOST_FIRINGS / 200:
+                break
+        report[Report.STATUS] = Status.EVENT_LOOP
+        return False
+
+    def _until_event(
+        self, t: float, end: float, y: Array, floor: Array, schedule: Schedule
+    ) -> tuple[float, Status]:
+        """Advance y to the end or, by bisection, to where a state trips an event."""
+        horizon, target = schedule.times[-1], end
+        while True:
+            trial = y.copy()
+            reached, status = self._stretch(t, target, trial, floor, schedule.rtol * TIGHTENING)
+            crossed = (
+                self.system.crossing is not ZERO
+                and self.crossing(reached - NUDGE * horizon, trial)[0]
+            )
+            if crossed and status == Status.DONE and target - t > EVENT_RESOLUTION * horizon:
+                end = target
+            else:
+                t, y[:] = reached, trial
+                if crossed or status != Status.DONE or target == end:
+                    return t, status
+            target = (t + end) / 2 if end - t > EVENT_RESOLUTION * horizon else end
 
     def _stretch(
         self, t: float, end: float, y: Array, floor: Array, rtol: float

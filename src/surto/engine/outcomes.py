@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from surto.diagnostics import Code, Diagnostic, Text, note, warning
+from surto.engine import events
 from surto.engine.protocol import Report, Status
 from surto.engine.solve import Solution, Solver
 from surto.model import declarations as d
@@ -18,8 +19,22 @@ from surto.model.model import Model
 BLOWN_UP = 1e6
 
 
+def endless_event(model: Model, report: Array) -> Diagnostic:
+    """The event that has fired most often."""
+    stated, counts = model._all(d.Event), report[Report.VARIABLES + len(model.states) :]
+    count, index = max((counts[i], i) for i in range(len(stated)))
+    message = (
+        f"{events.label(stated[index])} fires without end: "
+        f"{count:,.0f} times by t = {report[Report.TIME]:.6g}"
+    )
+    fix = "make its action leave its condition well behind, space out its repeats, or add `once`"
+    return Diagnostic(Code.EVENT_LOOP, message, fix, stated[index].at)
+
+
 def failure(model: Model, inputs: Array, report: Array) -> Diagnostic:
     """Why a run stopped: the time, and the state that is to blame."""
+    if model._all(d.Event) and report[Report.STATUS] in (Status.EVENT_LOOP, Status.TOO_MANY_STEPS):
+        return endless_event(model, report)
     t, y = report[Report.TIME], report[Report.VARIABLES :][: len(model.states)]
     known = dict(zip(model._inputs, inputs, strict=True))
     start = np.abs(evaluate(model._initial, known)).max()

@@ -22,6 +22,11 @@ NUDGE = 1e-12
 # Sensitivities steer a search, and may be this much less accurate than the states.
 SENSITIVITY_SLACK = 100.0
 
+# The moment at which a state trips an event is found to within this share of the run.
+EVENT_RESOLUTION = 1e-11
+# Events that set each other off this often at one moment, or fire this often in all, never end.
+MOST_CASCADES, MOST_FIRINGS = 100, 1_000_000
+
 
 class Status(IntEnum):
     """How a run ended."""
@@ -30,6 +35,9 @@ class Status(IntEnum):
     STIFF = 1
     STEP_TOO_SMALL = 2
     TOO_MANY_STEPS = 3
+    EVENT_LOOP = 4
+    BAD_RATE = 5
+    OVERDRAWN = 6
 
 
 class Report(IntEnum):
@@ -52,4 +60,6 @@ class Setting(IntEnum):
     MAX_STEPS = 1
     STOPS = 2
     HORIZON = 3
-    FIRST_STOP = 4
+    SEED = 4
+    FIRST_RUN = 5
+    FIRST_STOP = 6

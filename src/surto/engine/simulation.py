@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surto.diagnostics import Code, Diagnostic, SurtoError, error, listing, suggest, warning
+from surto.diagnostics import Code, Diagnostic, SurtoError, error, extra, listing, suggest, warning
 from surto.display import Displayed
 from surto.engine import outcomes
 from surto.engine.inputs import input_rows
+from surto.engine.lowering import lower, output_names
 from surto.engine.memory import require
 from surto.engine.protocol import Report, Status
 from surto.engine.solve import Schedule, Solver
-from surto.engine.system import lower, output_names
 from surto.model.evaluate import Array
 from surto.model.model import Model, normal_name
 
@@ -39,6 +39,7 @@ class Simulation(Displayed):
     _single: bool
     # What the solver had to say, and what is worth looking for only if somebody asks.
     _remarks: tuple[Diagnostic, ...] = ()
+    method: str = "ode"
     _review: Callable[[Simulation], Iterable[Diagnostic]] | None = None
 
     @cached_property
@@ -66,6 +67,19 @@ class Simulation(Displayed):
         """How each run ended: "done", or why it stopped. From there on its values are NaN."""
         words = np.array([status.name.lower().replace("_", "-") for status in Status])
         return np.asarray(words[self._reports[:, Report.STATUS].astype(int)])
+
+    def to_xarray(self) -> Any:
+        """A Dataset with one variable for each name, over the dimensions (run,) time."""
+        along = ("#run" if "run" in self.names else "run", "t" if "time" in self.names else "time")
+        variables = {name: (along[self._single :], self[name]) for name in self.names}
+        return extra("xarray", "xarray").Dataset(variables, {along[1]: self.time})
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "time": self.time,
+            "values": {name: self[name] for name in self.names},
+            "status": self.status,
+        }
 
     def _columns(self) -> dict[str, Any]:
         # A state may be called time or run, but never t or #run.
@@ -128,4 +142,6 @@ def run_ode(
         message = f"{failed} of {len(inputs)} runs failed, and hold NaN. In run {first}, "
         found.append(warning(why.code, message + why.message, why.fix, why.location))
     values.flags.writeable = False
-    return Simulation(model, schedule.times, names, values, reports, single, tuple(found), review)
+    return Simulation(
+        model, schedule.times, names, values, reports, single, tuple(found), "ode", review
+    )

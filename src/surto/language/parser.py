@@ -15,6 +15,7 @@ from surto.diagnostics import Code, Diagnostic, Location, SurtoError, error
 from surto.language import names, values
 from surto.language.expressions import MAX_NESTING, missing_operator
 from surto.language.statements import statement
+from surto.language.strata import MAX_STATES, pruned, stratified
 from surto.language.tokens import Statement, statements
 from surto.language.writer import model_text
 from surto.model import declarations as d
@@ -25,7 +26,6 @@ from surto.model.units import DAYS_IN, canonical_unit
 T = TypeVar("T")
 
 MAX_MODEL_BYTES = 5_000_000
-MAX_STATES = 20_000
 MAX_ERRORS = 20
 # The grammar takes up to ten Python frames for each level of nesting.
 _FRAMES_NEEDED = 1000 + 10 * MAX_NESTING
@@ -51,10 +51,10 @@ def parse_model(
     doubtful: set[str] = set()
     stated = re.search(r"(?m)^\s*time\s+(\w+)", text)
     time_unit = canonical_unit(stated[1]) if stated else None
-    for s in statements(text, name):
+    for s in stratified(statements(text, name), locate_file, errors):
         s.locate_file, s.time_unit = locate_file, time_unit if time_unit in DAYS_IN else None
         try:
-            declared += statement(s)
+            declared += pruned(statement(s)) if s.repeated else statement(s)
             read.append(s)
         except SurtoError as failure:
             errors += failure.diagnostics

@@ -64,8 +64,9 @@ def _not_a_statement(s: Statement) -> SurtoError:
         return s.unexpected("a name")
     return s.error(
         first,
-        f"`{first.text[:40]}` does not start a statement{suggest(first.text, _BY_KEYWORD)}",
-        f"a statement is a flow, an equation, or one of: {listing(_BY_KEYWORD, 30)}",
+        f"`{first.text[:40]}` does not start a "
+        f"statement{suggest(first.text, [*_BY_KEYWORD, 'strata'])}",
+        f"a statement is a flow, an equation, or one of: {listing([*_BY_KEYWORD, 'strata'], 30)}",
     )
 
 

@@ -75,6 +75,8 @@ class Statement:
     # Gives the path of a file that the model names, or refuses to.
     locate_file: Callable[[str], Path] = Path
     time_unit: str | None = None
+    # Whether it is one of the copies that strata made.
+    repeated: bool = False
 
     def peek(self, ahead: int = 0) -> Token:
         """A token that is still to be read; the end token once there are none."""

@@ -15,8 +15,8 @@ from surto.model.units import canonical_unit
 
 # Exponents by unit. A key that starts with ? is a dimension not yet known.
 Dimension = dict[str, Fraction]
-# A larger number in a product may be a conversion, such as 7 or 365, and so may have a unit.
-LARGEST_PURE_NUMBER = 4
+# Any other number in a product may have a unit: a conversion such as 365, or a fitted coefficient.
+PURE_NUMBERS = (Fraction(1, 2), 1, 2, 3, 4)
 
 
 class Mismatch(NamedTuple):
@@ -179,7 +179,7 @@ class Dimensions:
                 for name in names_in(item)
             )
             pure = rated and all(
-                abs(literal(number) or Fraction(0)) <= LARGEST_PURE_NUMBER for number in bare
+                abs(literal(number) or Fraction(1)) in PURE_NUMBERS for number in bare
             )
             product = self._anything() if bare and not pure else {}
             for part in parts:

@@ -28,7 +28,7 @@ INTEGRALS = ("incidence", "cumulative")
 # Numbers that describe a whole model, for claims and options. `analysis.quantities` computes them.
 QUANTITIES: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("spectral_radius", "per_cycle", "growth_rate", "offspring_number"), (0, 0)),
-    **dict.fromkeys(("equilibria", "endemic_stable", "backward"), (0, 0)),
+    **dict.fromkeys(("equilibria", "endemic_stable", "backward", "multiplier"), (0, 0)),
     **dict.fromkeys(("route", "critical", "elasticity", "invasion", "rate", "final"), (1, 1)),
     **dict.fromkeys(("disease_free", "endemic", "fractions"), (1, 1)),
     **dict.fromkeys(("peak", "peak_time", "total"), (1, 2)),

@@ -108,12 +108,17 @@ class Routines:
 
     def __init__(self, module: Module, system: System) -> None:
         self.module = module
-        self._variables = {symbol(name): row for row, name in enumerate(system.variables)}
+        self._system = system
         self._stored = {symbol(name): row for row, name in enumerate(system.memory)}
         self.memory_rows = len(self._stored)
 
-    def write(self, name: str, exprs: Sequence[Expr], inline: bool = False) -> Routine:
-        """Generate the routine for these expressions."""
+    def write(
+        self, name: str, exprs: Sequence[Expr], inline: bool = False, variables: Sequence[str] = ()
+    ) -> Routine:
+        """Generate the routine for these expressions. Its `y` may hold other `variables`."""
+        self._variables = {
+            symbol(v): row for row, v in enumerate(variables or self._system.variables)
+        }
         parts = list(_parts([item for item in walk(exprs) if item.args]))
         home = {item: index for index, part in enumerate(parts) for item in part}
         handed: dict[Expr, int] = {}

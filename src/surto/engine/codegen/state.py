@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from surto.engine.codegen.ir import (
     UNROLLED_ROWS,
@@ -36,7 +36,8 @@ class Run:
         self.fn, self.system, self.size = fn, system, len(system.variables)
         self.rtol, self.horizon = schedule[Setting.RTOL], schedule[Setting.HORIZON]
         self.routines = Routines(fn.module, system)
-        self._rhs = self.routines.write("rhs", system.rhs, inline=self.size <= INLINE_VARIABLES)
+        self.is_small = self.size <= INLINE_VARIABLES
+        self._rhs = self.routines.write("rhs", system.rhs, self.is_small)
         self._work, self.claimed = work, 0
         self.y, self.y_new = self.claim(self.size), self.claim(self.size)
         # The size below which a variable's error is absolute; see SEED_SHARE.
@@ -123,3 +124,12 @@ class Run:
             self.y[i] = where.pick(self.y_new[i], self.y[i])
         for i in self.fn.over(range(self.system.block)):
             self.floor[i] = (abs(self.y[i]) > self.floor[i]).pick(TINY, self.floor[i])
+
+
+def weighted(weights: Iterable[float], k: Sequence[Rows], i: IndexLike) -> Real:
+    """Σ weight·k[i], with the newest stage last, since it is the one to wait for."""
+    (first, stage), *rest = [(float(w), ks) for w, ks in zip(weights, k, strict=False) if w]
+    total: Real = stage[i] * first
+    for weight, stage in rest:
+        total = stage[i].times_plus(weight, total)
+    return total

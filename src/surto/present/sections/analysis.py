@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from surto.analysis.equilibria import Equilibrium
 from surto.analysis.notation import Formula
-from surto.analysis.result import R0, Analysis, Matrix, Threshold
+from surto.analysis.result import R0, Analysis, Matrix, PeriodicR0, Threshold
 from surto.diagnostics import Code, Text, error, listing
 from surto.model.expr import ZERO, number
 from surto.present import blocks as b
@@ -48,13 +48,31 @@ def both(numbers: Threshold) -> Text:
 
 def findings(analysis: Analysis) -> Iterator[str]:
     """The analysis in a few sentences."""
-    if r0 := analysis.r0:
+    r0, units = analysis.r0, time_units(analysis.model.time_unit)
+    if isinstance(r0, PeriodicR0):
+        yield Text(
+            "the periodic R0 is {value}: "
+            "a few cases are multiplied by {factor} every {period} {units}",
+            value=r0.spectral_radius,
+            factor=r0.multiplier,
+            period=r0.period,
+            units=units,
+        )
+    for cycle in analysis.multipliers:
+        yield Text(
+            "a small population of {states} is multiplied by {factor} every {period} {units}",
+            states=listing(cycle.states),
+            factor=cycle.multiplier,
+            period=cycle.period,
+            units=units,
+        )
+    if isinstance(r0, R0):
         if r0.spectral_radius > 1 and r0.growth_rate > 0:
             yield Text(
                 "R0 is {numbers}: a few cases grow, doubling every {time} {units}",
                 numbers=both(r0),
                 time=maths.log(2) / r0.growth_rate,
-                units=time_units(analysis.model.time_unit),
+                units=units,
             )
         else:
             yield Text(
@@ -285,8 +303,19 @@ def _equilibria(analysis: Analysis, seen: set[str]) -> Iterator[b.Block]:
 def details(analysis: Analysis) -> Iterator[b.Block]:
     """What the findings rest on."""
     seen = {"R0", "Q0"}
-    if analysis.r0:
+    if isinstance(analysis.r0, R0):
         yield from _r0(analysis, analysis.r0, seen)
+    elif analysis.r0:
+        new = [
+            (math(s), math(f.expr, analysis.model.states))
+            for s, f in analysis.r0.new_infections.items()
+            if f.expr is not ZERO
+        ]
+        yield b.Table(
+            (Text("infected"), Text("new infections")),
+            new[:MOST_SHOWN],
+            Text("The split on which R0 rests."),
+        )
     others = [
         *(
             [(Text("The threshold for the fractions:"), "R", analysis.fractions)]
@@ -311,7 +340,7 @@ def blocks(analysis: Analysis) -> Iterator[b.Block]:
     yield b.Heading(analysis.model.title)
     yield b.Findings(list(findings(analysis)))
     yield from details(analysis)
-    if analysis.r0 and analysis.r0.parameters:
+    if isinstance(analysis.r0, R0) and analysis.r0.parameters:
         yield b.Figure(
             lambda canvas: plot(analysis, canvas.subplots()),
             Text("Elasticities of the spectral radius."),
@@ -322,8 +351,8 @@ def plot(analysis: Analysis, ax: Axes) -> None:
     """The elasticity of the spectral radius to each parameter."""
     from surto.present import style
 
-    if not analysis.r0:
-        raise error(Code.NO_R0, "the model has no R0 to plot")
+    if not isinstance(analysis.r0, R0):
+        raise error(Code.NO_R0, "this analysis has no elasticities to plot")
     values = {name: lever.spectral_radius or 0.0 for name, lever in analysis.r0.parameters.items()}
     names = sorted(values, key=lambda name: abs(values[name]))[-20:]
     ax.barh(

@@ -8,21 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surto.analysis.infected import infected_states
 from surto.diagnostics import Text
 from surto.engine.simulation import Simulation
 from surto.model.evaluate import Array
 from surto.present import blocks as b
+from surto.present import curves
 from surto.present.latex import math
-from surto.present.locale import say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-MOST_LINES, MOST_PANELS = 14, 6
-# Curves share a panel if their peaks lie within this factor.
-SAME_PANEL = 30.0
 
 
 def _bands(run: Simulation, name: str) -> Array:
@@ -50,65 +44,15 @@ def blocks(run: Simulation) -> Iterator[b.Block]:
     yield figure(run)
 
 
+def _curves(run: Simulation) -> curves.Curves:
+    return curves.Curves(run.model, run.time, lambda name: _bands(run, name), run.runs > 1)
+
+
 def figure(run: Simulation, names: Sequence[str] | None = None) -> b.Figure:
-    """Curves in panels, each for quantities of one unit and a like size."""
-    panels = _panels(run, (names or run.names)[: MOST_LINES * MOST_PANELS])[:MOST_PANELS]
-    columns = min(2, len(panels))
-    rows = -(-len(panels) // columns)
-
-    def draw(canvas: Figure) -> None:
-        for index, shown in enumerate(panels):
-            plot(run, canvas.add_subplot(rows, columns, index + 1), shown)
-
-    caption = (
-        Text("Trajectories.")
-        if run.runs == 1
-        else Text("Trajectories: medians, with 90% of the runs shaded.")
-    )
-    return b.Figure(draw, caption, 3.0 if len(panels) == 1 else 2.3 * rows)
-
-
-def _panels(run: Simulation, names: Sequence[str]) -> list[list[str]]:
-    peaks = {name: float(np.nan_to_num(np.abs(_bands(run, name))).max()) for name in names}
-    model, infected = run.model, infected_states(run.model)
-
-    def family(name: str) -> tuple[object, ...]:
-        return model._unit(name), name in model.states, name in infected
-
-    panels: list[list[str]] = []
-    for name in sorted(names, key=lambda name: -peaks[name]):
-        for panel in panels:
-            dwarfed = 0 < peaks[name] < peaks[panel[0]] / SAME_PANEL
-            if family(panel[0]) == family(name) and len(panel) < MOST_LINES and not dwarfed:
-                panel.append(name)
-                break
-        else:
-            panels.append([name])
-    return sorted(
-        (sorted(panel, key=names.index) for panel in panels), key=lambda p: names.index(p[0])
-    )
+    """The curves, in panels."""
+    return curves.figure(_curves(run), names or run.names)
 
 
 def plot(run: Simulation, ax: Axes, names: Sequence[str] | str | None = None) -> None:
     """The named states and observations; by default the states."""
-    from surto.present import style
-
-    model = run.model
-    names = [names] if isinstance(names, str) else list(names or model.states[:MOST_LINES])
-    clock = style.clock_of(model, run.time[-1])
-    for index, name in enumerate(names):
-        is_incidence = name in model.observations and model._observation(name).kind == "incidence"
-        shown = slice(int(is_incidence), None)
-        x, (low, middle, high) = style.on_axis(clock, run.time[shown]), _bands(run, name)[:, shown]
-        label = (
-            Text("{name} per step of {step}", name=name, step=float(run.time[1]))
-            if is_incidence
-            else name
-        )
-        ax.plot(x, middle, label=say(label), **style.line_style(index))
-        if run.runs > 1:
-            ax.fill_between(x, low, high, color=style.line_style(index)["color"], alpha=0.18, lw=0)
-    units = {model._unit(name) for name in names}
-    style.number_axis(ax.yaxis, say(units.pop()) if len(units) == 1 else None)
-    style.time_axis(ax, clock, model.time_unit)
-    style.legend(ax, ncols=1 + len(names) // 6, fontsize=8)
+    curves.plot(_curves(run), ax, names)

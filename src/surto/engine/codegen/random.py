@@ -1,0 +1,92 @@
+"""Random numbers inside generated code, for one lane.
+
+The generator is xoshiro256++, seeded through SplitMix64 (Blackman & Vigna 2021), so that each run's
+stream depends on the seed and the run's number alone.
+"""
+
+from __future__ import annotations
+
+import math
+
+from surto.engine.codegen import maths
+from surto.engine.codegen.ir import Bits, Function, Real, Variable
+
+_GOLDEN, _MIX = 0x9E3779B97F4A7C15, (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+# Below this mean, Poisson numbers come from inverting the distribution function.
+SMALL_MEAN = 10.0
+
+
+def _mixed(x: Bits) -> Bits:
+    x = (x ^ (x >> 30)) * _MIX[0]
+    x = (x ^ (x >> 27)) * _MIX[1]
+    return x ^ (x >> 31)
+
+
+def _rotated(x: Bits, by: int) -> Bits:
+    return (x << by) | (x >> (64 - by))
+
+
+class Random:
+    """One stream."""
+
+    def __init__(self, fn: Function) -> None:
+        self.fn = fn
+        self._words = [Variable(fn.real(0).bits()) for _ in range(4)]
+
+    def start(self, seed: Real, run: Real) -> None:
+        """Begin the stream of this run."""
+        x = _mixed(_mixed(seed.bits() + _GOLDEN) ^ run.bits())
+        for word in self._words:
+            x = x + _GOLDEN
+            word.now = _mixed(x)
+
+    def uniform(self) -> Real:
+        """Strictly between 0 and 1."""
+        a, b, c, d = (word.now for word in self._words)
+        result = _rotated(a + d, 23) + a
+        c, d = c ^ a, d ^ b
+        for word, value in zip(
+            self._words, (a ^ d, b ^ c, c ^ (b << 17), _rotated(d, 45)), strict=True
+        ):
+            word.now = value
+        return ((result >> 12) | self.fn.real(1).bits()).real() - (1 - 2.0**-53)
+
+    def exponential(self) -> Real:
+        """With mean 1."""
+        return -maths.log(self.uniform())
+
+    def poisson(self, mean: Real) -> Real:
+        """With the given mean."""
+        count = Variable(self.fn.real(0))
+        with self.fn.when((mean > 0) & (mean < SMALL_MEAN)):
+            chance = Variable(maths.exp(-mean))
+            left = Variable(self.uniform() - chance.now)
+            with self.fn.repeat(lambda: (left.now > 0) & (chance.now > 0)):
+                count.now = count.now + 1
+                chance.now = chance.now * mean / count.now
+                left.now = left.now - chance.now
+        with self.fn.when(mean >= SMALL_MEAN):
+            count.now = self._by_rejection(mean)
+        return count.now
+
+    def _by_rejection(self, mean: Real) -> Real:
+        """Transformed rejection with a squeeze (Hörmann 1993, algorithm PTRS)."""
+        b = 0.931 + 2.53 * mean.apply("sqrt")
+        a, squeeze = 0.02483 * b - 0.059, 0.9277 - 3.6224 / (b - 2)
+        found = Variable(self.fn.real(-1))
+        with self.fn.repeat(lambda: found.now < 0):
+            u, v = self.uniform() - 0.5, self.uniform()
+            edge = 0.5 - abs(u)
+            k = ((2 * a / edge + b) * u + mean + 0.43).apply("floor")
+            sure = (edge >= 0.07) & (v <= squeeze)
+            found.set(sure, k)
+            with self.fn.when(~sure & (k >= 0)):
+                height = maths.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b))
+                # Stirling's series for log k!, arranged so that large terms do not cancel.
+                n = k + 1
+                series = (1 / 12 - 1 / (360 * n * n)) / n
+                mass = (
+                    k * maths.log(mean / n) + (n - mean) - 0.5 * maths.log(2 * math.pi * n) - series
+                )
+                found.set(height <= mass, k)
+        return found.now

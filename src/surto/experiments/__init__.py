@@ -1,0 +1,1 @@
+"""Experiments on a model: ensembles, scenarios and sensitivity."""

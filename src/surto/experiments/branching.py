@@ -1,0 +1,52 @@
+"""The chance that an introduction dies out, by the multitype branching process (Allen 2017)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surto.analysis.field import Field, fixed_values
+from surto.analysis.infected import infected_states
+from surto.analysis.threshold import changes_with_time
+from surto.engine.chance import all_flows, head_counts
+from surto.model.evaluate import evaluate
+from surto.model.expr import ONE
+from surto.model.model import Model
+
+MOST_ITERATIONS = 20_000
+
+
+def extinction_chance(model: Model) -> float | None:
+    """For the initial infected among the initial susceptibles. None where the theory does not
+    apply."""
+    infected, start, sizes = infected_states(model), model.initial, head_counts(model)
+    flows = [flow for flow in all_flows(model) if set(flow.changes) & set(infected)]
+    if not flows or changes_with_time(model):
+        return None
+    per_unit = evaluate(
+        [sizes.get(state, ONE) for state in (*infected, *(next(iter(f.changes)) for f in flows))],
+        model._inputs,
+    )
+    heads, scale = per_unit[: len(infected)], per_unit[len(infected) :]
+    rates = Field(
+        model._inline([flow.value for flow in flows]), infected, fixed_values(model) | start
+    )
+    nobody = np.zeros(len(infected))
+    # rate[j, i]: how often flow j happens for each individual in state i.
+    rate = rates.jacobian(nobody) * scale[:, None] / heads
+    if rates(nobody).any() or not (rate >= 0).all():
+        return None
+    changes = np.array(
+        [[float(flow.changes.get(state, 0)) for state in infected] for flow in flows]
+    )
+    j, i = np.nonzero(rate)
+    offspring, total = np.maximum(changes[j] + np.eye(len(infected))[i], 0), rate.sum(axis=0)
+    chance = nobody
+    for _ in range(MOST_ITERATIONS):
+        following = np.bincount(i, rate[j, i] * np.prod(chance**offspring, axis=1), len(infected))
+        chance, before = (
+            np.divide(following, total, out=np.ones(len(total)), where=total > 0),
+            chance,
+        )
+        if np.abs(chance - before).max() < 1e-13:
+            break
+    return float(np.prod(chance ** np.round(heads * [start[state] for state in infected])))

@@ -1,0 +1,203 @@
+"""Many runs, summarised as they come, so that memory does not grow with their number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surto.analysis.infected import infected_states
+from surto.diagnostics import Code, Diagnostic, error, listing, suggest
+from surto.display import Displayed
+from surto.engine.memory import require
+from surto.engine.parallel import in_order
+from surto.experiments.branching import extinction_chance
+from surto.experiments.quantiles import Quantiles
+from surto.experiments.runs import Runs, on_failures
+from surto.model.evaluate import Array
+from surto.model.model import Model
+
+LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+# A batch is as many runs as this many values allow, within these limits.
+VALUES_PER_BATCH, LEAST_RUNS, MOST_RUNS = 1_000_000, 128, 2048
+# An outbreak has taken off once its infections pass this, and the root of the population.
+FEWEST_IN_AN_OUTBREAK = 20
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A mean, and the quantiles at the ensemble's `levels` along the last axis."""
+
+    mean: Any
+    quantiles: Array
+
+
+@dataclass(frozen=True)
+class Course:
+    """One state or observation: through time, at its peak on the grid, and at the end."""
+
+    bands: Spread
+    peak: Spread
+    peak_time: Spread
+    final: Spread
+
+
+@dataclass(frozen=True)
+class Extinction:
+    """The share of runs in which the infection died out before `cutoff` new infections."""
+
+    chance: float
+    standard_error: float
+    # The share that had neither died out nor taken off when the run ended.
+    undecided: float
+    cutoff: int
+    branching_process: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Displayed):
+    """The summary of many runs. `ensemble["I"]` is the course of I."""
+
+    model: Model
+    time: Array
+    method: str
+    runs: int
+    courses: dict[str, Course]
+    # For each threshold asked about: its value, and the share of runs that passed it.
+    exceedance: dict[str, dict[str, float]]
+    extinction: Extinction | None
+    diagnostics: tuple[Diagnostic, ...] = ()
+    levels: tuple[float, ...] = LEVELS
+
+    def __getitem__(self, name: str) -> Course:
+        if name not in self.courses:
+            raise error(
+                Code.UNDEFINED_NAME,
+                f"{name} is not a state or observation{suggest(name, self.courses)}",
+                f"choose from {listing(self.courses)}",
+            )
+        return self.courses[name]
+
+    def _columns(self) -> dict[str, Any]:
+        bands = [course.bands for course in self.courses.values()]
+        quantiles = np.concatenate([band.quantiles for band in bands])
+        return {
+            "name": [name for name in self.courses for _ in self.time],
+            "time": np.tile(self.time, len(bands)),
+            "mean": np.concatenate([band.mean for band in bands]),
+        } | {f"q{level:g}": column for level, column in zip(LEVELS, quantiles.T, strict=True)}
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "model"}
+
+
+class _Digest(NamedTuple):
+    """One batch: its cells sorted along the runs, and what can simply be added up."""
+
+    cells: Array
+    passed: np.ndarray
+    died_out: int
+    undecided: int
+    remarks: tuple[Diagnostic, ...]
+    failure: Diagnostic | None
+
+
+def _cutoff(model: Model) -> int:
+    return max(FEWEST_IN_AN_OUTBREAK, round(math.sqrt(max(*model.initial.values(), 0))))
+
+
+def _digest(runs: Runs, limits: Mapping[str, float], span: tuple[int, int]) -> _Digest:
+    batch = runs.batch(span)
+    values, names = batch.values[:, batch.reports[:, 0] == 0], runs.names
+    curves = values[: len(names)].swapaxes(1, 2)
+    peaks = curves.max(axis=1, keepdims=True, initial=-np.inf)
+    cells = np.concatenate(
+        (curves, peaks, runs.schedule.times[curves.argmax(axis=1, keepdims=True)]), axis=1
+    )
+    cells = cells.reshape(len(names) * cells.shape[1], -1)
+    cells.sort(axis=1)
+    passed = np.array(
+        [np.count_nonzero(peaks[names.index(name)] > limit) for name, limit in limits.items()]
+    )
+    died_out = undecided = 0
+    if runs.method != "ode":
+        alive = values[[names.index(state) for state in infected_states(runs.model)], :, -1].any(
+            axis=0
+        )
+        small = values[-1, :, -1] < _cutoff(runs.model)
+        died_out, undecided = int((small & ~alive).sum()), int((small & alive).sum())
+    return _Digest(cells, passed, died_out, undecided, batch.remarks, batch.failure)
+
+
+def summarise(
+    runs: Runs, limits: Mapping[str, float], workers: int | None, remarks: tuple[Diagnostic, ...]
+) -> Ensemble:
+    """Solve all the runs, batch by batch."""
+    names, times = runs.names, runs.schedule.times
+    for name in limits.keys() - set(names):
+        raise error(
+            Code.UNDEFINED_NAME, f"{name} is not a state or observation{suggest(name, names)}"
+        )
+    cells = len(names) * (len(times) + 2)
+    size = int(np.clip(VALUES_PER_BATCH // cells, LEAST_RUNS, MOST_RUNS)) // 8 * 8
+    require(cells * min(size, runs.count) * 20)
+    spans = [(first, min(first + size, runs.count)) for first in range(0, runs.count, size)]
+    stream, sums, passed = Quantiles(), np.zeros(cells), np.zeros(len(limits))
+    solved = died_out = undecided = 0
+    found: dict[Code, Diagnostic] = {}
+    failure = None
+    for digest in in_order(
+        partial(_digest, runs, limits), spans, workers, "Simulating", remote=True
+    ):
+        stream.add(digest.cells)
+        sums, passed, solved = (
+            sums + digest.cells.sum(axis=1),
+            passed + digest.passed,
+            solved + digest.cells.shape[1],
+        )
+        died_out, undecided, failure = (
+            died_out + digest.died_out,
+            undecided + digest.undecided,
+            failure or digest.failure,
+        )
+        found = {item.code: item for item in digest.remarks} | found
+    remarks += (*found.values(), *on_failures(runs.count - solved, runs.count, failure))
+    means, quantiles = (
+        (sums / solved).reshape(len(names), -1),
+        stream.at(LEVELS).reshape(len(names), -1, len(LEVELS)),
+    )
+    courses = {
+        name: Course(*(Spread(m[part], q[part]) for part in (slice(-2), -2, -1, -3)))
+        for name, m, q in zip(names, means, quantiles, strict=True)
+    }
+    chances = {
+        name: {"threshold": limit, "chance": count / solved}
+        for (name, limit), count in zip(limits.items(), passed.tolist(), strict=True)
+    }
+    return Ensemble(
+        runs.model,
+        times,
+        runs.method,
+        solved,
+        courses,
+        chances,
+        _extinction(runs, died_out / solved, undecided / solved),
+        remarks,
+    )
+
+
+def _extinction(runs: Runs, chance: float, undecided: float) -> Extinction | None:
+    if runs.method == "ode" or not infected_states(runs.model):
+        return None
+    fixed = not runs.given and not runs.draws.rows(0, 1)
+    return Extinction(
+        chance,
+        math.sqrt(chance * (1 - chance) / runs.count),
+        undecided,
+        _cutoff(runs.model),
+        extinction_chance(runs.model) if fixed else None,
+    )

@@ -1,0 +1,127 @@
+"""Strata, and the families of names that are repeated over them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from surto.diagnostics import Code, listing, suggest
+from surto.language.pieces import separated, string
+from surto.language.tokens import Statement, Token
+from surto.model.evaluate import Array
+
+MAX_STATES = 20_000
+
+
+@dataclass
+class Family:
+    """A name with indices. If `numbers` came from a file, they stand in the equations as such."""
+
+    strata: tuple[str, ...]
+    numbers: Array | None = None
+
+
+@dataclass
+class Layout:
+    """The labels of each stratum, with their positions, and the families."""
+
+    strata: dict[str, dict[str, int]] = field(default_factory=dict)
+    families: dict[str, Family] = field(default_factory=dict)
+
+    def size(self, strata: Sequence[str]) -> int:
+        """The number of combinations."""
+        return math.prod(len(self.strata[name]) for name in strata)
+
+    def stratum(self, s: Statement, token: Token) -> str:
+        """The stratum that a token names."""
+        if token.text not in self.strata:
+            message = f"there are no strata named {token.text}{suggest(token.text, self.strata)}"
+            raise s.error(
+                token,
+                message,
+                "declare them, as in `strata age = child, adult`",
+                Code.UNDEFINED_NAME,
+            )
+        return token.text
+
+
+def as_label(text: str) -> str:
+    """A label from a file, as part of a name."""
+    return re.sub(r"\W+", "_", text.strip()).strip("_")
+
+
+def read_strata(s: Statement, layout: Layout) -> None:
+    """`strata age = child, adult`, `strata place = 1..100` or `strata place = "file.csv"`."""
+    s.next()
+    name = s.name()
+    s.expect("=", "write `strata age = child, adult`, or `strata place = 1..100`")
+    first = s.peek()
+    if first.kind == "string":
+        labels = _labels_in_file(s, first)
+    elif s.peek(1).kind == "..":
+        ends = [s.next().text, s.next().text, s.next().text][::2]
+        if not all(end.isdigit() and len(end) < 10 for end in ends):
+            raise s.error(first, "a range of strata needs two whole numbers")
+        labels = list(map(str, range(int(ends[0]), int(ends[1]) + 1)[: MAX_STATES + 1]))
+    else:
+        labels = [token.text for token in separated(s, Statement.next)]
+    if s.peek().kind != "end":
+        raise s.unexpected("a comma, or the end of the statement")
+    if len(labels) > MAX_STATES:
+        raise s.error(
+            first, f"these strata are more than the limit of {MAX_STATES:,} states", code=Code.LIMIT
+        )
+    if not labels or not all(re.fullmatch(r"\w+", label) for label in labels):
+        raise s.error(first, "each label must be a word or a whole number")
+    if len(set(labels)) < len(labels) or name.text in layout.strata:
+        raise s.error(
+            name, f"{name.text}, or one of its labels, is declared twice", code=Code.DUPLICATE
+        )
+    layout.strata[name.text] = {label: position for position, label in enumerate(labels)}
+
+
+def _labels_in_file(s: Statement, token: Token) -> list[str]:
+    from surto.tables.matrix import read_matrix
+
+    rows, columns, _ = read_matrix(s.locate_file(string(s)))
+    if not (rows or columns):
+        raise s.error(
+            token, f"{token.text} has no labels", "list the strata in the model", Code.TABLE_FORMAT
+        )
+    return [as_label(label) for label in rows or columns or ()]
+
+
+def read_values(
+    s: Statement, token: Token, path: Path, layout: Layout, strata: Sequence[str]
+) -> Array:
+    """A vector or matrix from a file, put in the order of the strata if the file has labels."""
+    from surto.tables.matrix import read_matrix
+
+    rows, columns, values = read_matrix(path)
+    if len(strata) == 1 and values.shape[0] == 1 < values.shape[1]:
+        rows, columns, values = columns, rows, values.T
+    wanted = tuple(len(layout.strata[name]) for name in strata)
+    if values.shape != (*wanted, 1)[:2] or len(strata) > 2:
+        message = (
+            f"{token.text} holds {' by '.join(map(str, values.shape))} numbers, "
+            f"but {' by '.join(map(str, wanted))} are needed"
+        )
+        raise s.error(token, message, code=Code.TABLE_FORMAT)
+    for axis, (name, labels) in enumerate(zip(strata, (rows, columns), strict=False)):
+        found = [as_label(label) for label in labels or ()]
+        known = list(layout.strata[name])
+        if set(found) == set(known):
+            position = {label: index for index, label in enumerate(found)}
+            values = values.take([position[label] for label in known], axis)
+        elif set(found) & set(known):
+            message = (
+                f"the labels of {token.text} are not those of {name}: "
+                f"it lacks {listing(label for label in known if label not in found)}"
+            )
+            raise s.error(token, message, code=Code.TABLE_FORMAT)
+    return np.asarray(values.reshape(wanted))
