@@ -8,8 +8,8 @@ from pathlib import Path
 from surto import files
 from surto.analysis.infected import infected_states
 from surto.analysis.study import in_fractions
-from surto.api.models import ModelLike, Values, prepared
-from surto.diagnostics import Code, error
+from surto.api.models import SBML_ENDINGS, ModelLike, Values, prepared
+from surto.diagnostics import Code, Diagnostic, announce, error
 from surto.language import fragments
 from surto.language.writer import model_text
 from surto.model import declarations as d
@@ -36,6 +36,9 @@ def convert(
     With `fractions`, each state is a share of the population. With `dimensionless`, or either
     scale, parameters give way to dimensionless groups, which their descriptions spell out.
     """
+    if output is not None and Path(output).suffix.lower() in SBML_ENDINGS:
+        # Annotations and notes would not survive.
+        files.refuse_overwriting(output, [model])
     model = prepared(model, params, scenario)
     if fractions:
         model = in_fractions(model)
@@ -47,18 +50,26 @@ def convert(
         ]
         model = to_dimensionless(model, time, sizes or _size_scales(model))
     if output is not None:
-        files.write_text(output, _formatted(model, Path(output).suffix.lower()))
+        text, losses = _formatted(model, Path(output).suffix.lower())
+        files.write_text(output, text)
+        announce(losses)
     return model
 
 
-def _formatted(model: Model, ending: str) -> str:
+def _formatted(model: Model, ending: str) -> tuple[str, tuple[Diagnostic, ...]]:
+    """The model in a format, and warnings about what that format cannot hold."""
+    if ending in SBML_ENDINGS:
+        from surto.exchange.writer import write_sbml
+
+        return write_sbml(model)
     if ending == ".tex":
         from surto.present.sections.model import latex_source
 
-        return latex_source(model)
+        return latex_source(model), ()
     if ending not in (".surto", ""):
-        raise error(Code.OPTION, f"{ending} names no format", "end the name in .surto or .tex")
-    return model_text(model)
+        fix = "end the name in .surto, .xml (SBML) or .tex"
+        raise error(Code.OPTION, f"{ending} names no format", fix)
+    return model_text(model), ()
 
 
 def _scale(text: str, model: Model, label: str) -> Expr:

@@ -12,7 +12,7 @@ from typing import TypeVar
 from surto import files
 from surto.diagnostics import Code, SurtoError, error, listing, suggest
 from surto.language import fragments
-from surto.language.parser import MAX_MODEL_BYTES, parse_model
+from surto.language.parser import MAX_MODEL_BYTES, checked, parse_model
 from surto.language.values import out_of_range
 from surto.model.model import Model
 
@@ -20,6 +20,8 @@ T = TypeVar("T")
 ModelLike = Model | str | os.PathLike[str]
 Values = Mapping[str, float | str]
 Ranges = Mapping[str, tuple[float, float] | str]
+
+SBML_ENDINGS = (".xml", ".sbml")
 
 _LIBRARY = package_files("surto") / "library"
 _PRIMER = """\
@@ -65,14 +67,19 @@ def parse(text: str) -> Model:
 
 
 def load(model: ModelLike) -> Model:
-    """The model in a file, or the built-in model of that name."""
+    """The model in a .surto or SBML file, or the built-in model of that name."""
     if isinstance(model, Model):
         return model
     if not isinstance(model, str | os.PathLike):
         raise error(Code.OPTION, f"expected a model, a path or a built-in name, not {model!r:.60}")
     if "\n" in os.fspath(model):
         raise error(Code.OPTION, "this is a model's text, and not a path", "use surto.parse(text)")
-    return parse_model(source_text(model), os.fspath(model), Path(model).parent.joinpath)
+    text, name = source_text(model), os.fspath(model)
+    if name.lower().endswith(SBML_ENDINGS) or text.lstrip().startswith(("<?xml", "<sbml")):
+        from surto.exchange.reader import read_sbml
+
+        return checked(read_sbml(text, name))
+    return parse_model(text, name, Path(model).parent.joinpath)
 
 
 def prepared(model: ModelLike, params: Values | None, scenario: str | None = None) -> Model:
