@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from surto.api.converting import convert
     from surto.api.experimenting import compare, ensemble, sensitivity
     from surto.api.fitting import backtest, fit, forecast, load_fit
+    from surto.api.many_places import places
     from surto.api.models import load, models, new, parse
     from surto.api.reading import data
     from surto.api.reporting import report
@@ -23,8 +24,10 @@ if TYPE_CHECKING:
     from surto.experiments.ensemble import Ensemble
     from surto.experiments.scenarios import Comparison
     from surto.experiments.sensitivity import Sensitivity
+    from surto.explorer.serving import Explorer, explore
     from surto.inference.backtesting import Backtest
     from surto.inference.forecasting import Forecast
+    from surto.inference.places import Places
     from surto.inference.result import Fit
     from surto.model.model import Model
     from surto.present.report import Report
@@ -38,9 +41,11 @@ __all__ = [
     "Diagnostic",
     "Diagram",
     "Ensemble",
+    "Explorer",
     "Fit",
     "Forecast",
     "Model",
+    "Places",
     "Report",
     "Sensitivity",
     "Series",
@@ -56,6 +61,7 @@ __all__ = [
     "convert",
     "data",
     "ensemble",
+    "explore",
     "fit",
     "forecast",
     "load",
@@ -63,6 +69,7 @@ __all__ = [
     "models",
     "new",
     "parse",
+    "places",
     "report",
     "sensitivity",
     "simulate",
@@ -77,6 +84,7 @@ _HOMES = {
     "api.converting": "convert",
     "api.experimenting": "compare ensemble sensitivity",
     "api.fitting": "backtest fit forecast load_fit",
+    "api.many_places": "places",
     "api.models": "load models new parse",
     "api.reading": "data",
     "api.reporting": "report",
@@ -86,8 +94,10 @@ _HOMES = {
     "experiments.ensemble": "Ensemble",
     "experiments.scenarios": "Comparison",
     "experiments.sensitivity": "Sensitivity",
+    "explorer.serving": "Explorer explore",
     "inference.backtesting": "Backtest",
     "inference.forecasting": "Forecast",
+    "inference.places": "Places",
     "inference.result": "Fit",
     "model.model": "Model",
     "present.report": "Report",

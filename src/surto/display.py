@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from surto.diagnostics import extra
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -48,6 +50,10 @@ class Displayed:
         import pandas as pd
 
         return pd.DataFrame(self._columns())
+
+    def to_xarray(self) -> Any:
+        """The main table as an xarray Dataset."""
+        return extra("xarray", "xarray").Dataset.from_dataframe(self.to_pandas())
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw on the given Matplotlib axes, or on new ones, and return them."""

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -173,10 +176,22 @@ def convert(
 ) -> None:
     """Write a model in another format or form."""
     check_targets(output, None, [model], (".surto", ".xml", ".sbml", ".tex"))
-    result = surto.convert(
-        model, output, params=o.pairs(settings), scenario=scenario, fractions=fractions,
-        dimensionless=dimensionless, time_scale=time_scale, size_scale=size_scale or (),
-    )  # fmt: skip
+    # A model carries no diagnostics, so what a format leaves out arrives as warnings.
+    with warnings.catch_warnings(
+        record=True, action="always", category=surto.SurtoWarning
+    ) as caught:
+        result = surto.convert(
+            model,
+            output,
+            params=o.pairs(settings),
+            scenario=scenario,
+            fractions=fractions,
+            dimensionless=dimensionless,
+            time_scale=time_scale,
+            size_scale=size_scale or (),
+        )
+    for one in caught or ():
+        print(one.message, file=sys.stderr)
     if output:
         wrote(output)
     if as_json:
@@ -441,6 +456,69 @@ def backtest(
         **fitting,
     )
     show(result, as_json, output, plot, lang)
+
+
+@app.command()
+@o.taking(o.FITTING | o.RUNNING)
+def places(
+    model: o.ModelName,
+    data: Annotated[list[str], Argument(metavar="DATA...", help="A table with many places.")],
+    populations: Annotated[
+        str | None, Option(metavar="FILE", help="A table of each place's population.")
+    ] = None,
+    population: Annotated[str, Option(metavar="NAME", help="The parameter that takes it.")] = "N",
+    min_cases: Annotated[float, Option(metavar="N", help="Leave out places with fewer cases.")] = 1,
+    horizon: o.Horizon = None,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+    **fitting: Any,
+) -> None:
+    """Fit or forecast every place in a table. With -o, a killed job resumes."""
+    check_targets(output, plot, [model, *data, populations])
+    fitting |= {"params": o.pairs(settings), "scenario": scenario, "horizon": horizon}
+    result = surto.places(
+        model,
+        data,
+        output=output,
+        populations=populations,
+        population=population,
+        min_cases=min_cases,
+        **fitting,
+    )
+    show(result, as_json, None, plot, lang)
+    if output:
+        wrote(output)
+
+
+@app.command()
+@o.taking({name: kind for name, kind in o.SETUP.items() if name not in o.RUNNING})
+def explore(
+    model: o.ModelName,
+    data: o.DataFiles = None,
+    settings: o.Settings = None,
+    scenario: o.Scenario = None,
+    port: Annotated[
+        int, Option(metavar="N", help="The port on this machine; 0 takes a free one.")
+    ] = 0,
+    browser: Annotated[bool, Option("--browser/--no-browser", help="Open the page.")] = True,
+    lang: o.Lang = "en",
+    as_json: o.Json = False,
+    **fitting: Any,
+) -> None:
+    """Open a live page with the model's text, sliders and curves."""
+    fitting |= {"params": o.pairs(settings), "scenario": scenario}
+    with surto.explore(
+        model, data or None, port=port, lang=lang, browser=browser, **fitting
+    ) as explorer:
+        print(
+            json.dumps({"url": explorer.url}) if as_json else f"{explorer.url}  (Ctrl-C stops it)",
+            flush=True,
+        )
+        explorer.wait()
 
 
 @app.command()

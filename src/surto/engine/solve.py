@@ -121,7 +121,9 @@ class Solver:
         if again and self._can_be_factored:
             solved = self._generated(inputs[again], schedule, workers, wide, stiff=True)
             values[:, again], reports[again] = solved
-            again = self._may_be_stiff(reports)
+            again = [
+                run for run in again if reports[run, 0] not in (Status.DONE, Status.EVENT_LOOP)
+            ]
         if len(system.variables) <= MOST_STIFF_VARIABLES:
             self._by_lsoda(again, inputs, schedule, values, reports)
         return Solution(values, reports, len(handed_on))

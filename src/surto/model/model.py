@@ -21,7 +21,7 @@ from surto.diagnostics import Code, error, listing, suggest
 from surto.display import Displayed, model_text_of
 from surto.model import declarations as d
 from surto.model.clock import Clock
-from surto.model.evaluate import evaluate, value_of
+from surto.model.evaluate import Array, Evaluator, evaluate, value_of
 from surto.model.expr import (
     TIME,
     ZERO,
@@ -146,6 +146,26 @@ class Model(Displayed):
             exact = value if isinstance(value, int | Fraction) else float(value)
             changed.append(replace(declared, value=as_expr(exact)))
         return self._with(changed) if changed else self
+
+    def to_sympy(self) -> dict[str, Any]:
+        """Each state's derivative in SymPy, in plain symbols for t, the states and the parameters.
+
+        Lets, and parameters that are formulas in others, are written out.
+        """
+        from surto.model.symbolic import to_sympy
+
+        return dict(zip(self.states, to_sympy(self._rhs), strict=True))
+
+    def to_scipy(self) -> Callable[[float, Any], Array]:
+        """The right-hand side `f(t, y)`, for `solve_ivp`. The order of y is that of `states`."""
+        if self._all(d.Event):
+            raise error(
+                Code.NOT_APPLICABLE,
+                "a right-hand side cannot hold this model's events",
+                "use surto.simulate",
+            )
+        evaluator = Evaluator(self._rhs, ["t", *self.states, *self._inputs])
+        return lambda t, y: evaluator([t, *y, *self._inputs.values()])
 
     def to_text(self) -> str:
         """The model in the model language. It parses back to an equal model."""

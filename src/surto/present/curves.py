@@ -34,12 +34,12 @@ class Curves(NamedTuple):
 
 def figure(run: Curves, names: Sequence[str]) -> b.Figure:
     """Curves in panels, each for quantities of one unit and a like size."""
-    panels = _panels(run, names[: MOST_LINES * MOST_PANELS])[:MOST_PANELS]
-    columns = min(2, len(panels))
-    rows = -(-len(panels) // columns)
+    groups = panels(run, names[: MOST_LINES * MOST_PANELS])[:MOST_PANELS]
+    columns = min(2, len(groups))
+    rows = -(-len(groups) // columns)
 
     def draw(canvas: Figure) -> None:
-        for index, shown in enumerate(panels):
+        for index, shown in enumerate(groups):
             plot(run, canvas.add_subplot(rows, columns, index + 1), shown)
 
     caption = (
@@ -47,10 +47,11 @@ def figure(run: Curves, names: Sequence[str]) -> b.Figure:
         if not run.banded
         else Text("Trajectories: medians, with 90% of the runs shaded.")
     )
-    return b.Figure(draw, caption, 3.0 if len(panels) == 1 else 2.3 * rows)
+    return b.Figure(draw, caption, 3.0 if len(groups) == 1 else 2.3 * rows)
 
 
-def _panels(run: Curves, names: Sequence[str]) -> list[list[str]]:
+def panels(run: Curves, names: Sequence[str]) -> list[list[str]]:
+    """The names in groups that can share an axis."""
     peaks = {name: float(np.nan_to_num(np.abs(run.bands(name))).max()) for name in names}
     model, infected = run.model, infected_states(run.model)
 

@@ -82,6 +82,7 @@ def _contents(report: Report) -> Iterator[b.Block]:
     yield b.Remarks([item for item in report.diagnostics if item.severity != "note"])
     yield b.Heading(Text("The model"))
     yield from model.equations(report.model)
+    yield from model.diagram(report.model)
     yield from model.tables(report.model)
     yield b.Heading(Text("Reproduction numbers and equilibria"))
     if report.fit:

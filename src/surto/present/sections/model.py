@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from surto.diagnostics import Text
+from surto.language.writer import statement_text, trigger_text
 from surto.model import declarations as d
 from surto.model.expr import depending_on, symbol, walk
 from surto.model.model import Model
 from surto.present import blocks as b
+from surto.present import flowchart
 from surto.present.latex import math, name_latex, terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # A page with more equations or rows than this would not be read.
 MOST_SHOWN = 80
@@ -52,8 +58,29 @@ def equations(model: Model, most: int | None = MOST_SHOWN) -> Iterator[b.Block]:
         )
 
 
+def happenings(model: Model) -> Iterator[b.Block]:
+    """The events and the tables, which the equations do not show."""
+    events = [
+        (e.name, trigger_text(e), ", ".join(map(statement_text, e.actions)))
+        for e in model._all(d.Event)
+    ]
+    yield b.Table(
+        (Text("event"), Text("when"), Text("change")), events[:MOST_SHOWN], Text("Events.")
+    )
+    inputs = [
+        (math(t.name), len(t.values), span((min(t.values), max(t.values))), t.description)
+        for t in model._all(d.Input)
+    ]
+    yield b.Table(
+        (Text("input"), Text("rows"), Text("range"), Text("meaning")),
+        inputs[:MOST_SHOWN],
+        Text("Functions of time, from tables."),
+    )
+
+
 def tables(model: Model) -> Iterator[b.Block]:
     """The parameters and the initial state."""
+    yield from happenings(model)
     values, ranges, initial = model.parameters, model.ranges, model.initial
     rows = [
         (math(p.name), values[p.name], model._unit(p.name), span(ranges.get(p.name)), p.description)
@@ -72,6 +99,22 @@ def tables(model: Model) -> Iterator[b.Block]:
     )
 
 
+def diagram(model: Model) -> Iterator[b.Block]:
+    """The boxes and arrows, if there are few enough."""
+    if len(model.states) <= flowchart.MOST_STATES:
+        rows = 1 - min(y for _, y in flowchart.positions(model).values())
+        caption = Text(
+            "The compartments, with the infected in orange. Dashed arrows show who infects "
+            "whom; births and deaths are left out."
+        )
+        yield b.Figure(lambda canvas: plot(model, canvas.subplots()), caption, 0.5 + 0.75 * rows)
+
+
+def plot(model: Model, ax: Axes) -> None:
+    """The boxes and arrows."""
+    flowchart.draw(model, ax)
+
+
 def span(ends: tuple[float, float] | None) -> Text | None:
     """A range or an interval."""
     return Text("{low} to {high}", low=float(ends[0]), high=float(ends[1])) if ends else None
@@ -80,6 +123,7 @@ def span(ends: tuple[float, float] | None) -> Text | None:
 def blocks(model: Model) -> Iterator[b.Block]:
     """All of it."""
     yield b.Heading(model.title)
+    yield from diagram(model)
     yield from equations(model)
     yield from tables(model)
 

@@ -1,0 +1,217 @@
+"""The verb `places`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from surto import files
+from surto.api.binding import DataLike, listed, read_all
+from surto.api.fitting import at_least
+from surto.api.models import ModelLike
+from surto.api.setting_up import Setup
+from surto.diagnostics import (
+    Code,
+    Diagnostic,
+    SurtoError,
+    Text,
+    announce,
+    error,
+    listing,
+    note,
+    warning,
+)
+from surto.engine.parallel import Scheduler, running_on
+from surto.inference.fitting import Plan
+from surto.inference.places import Job, Places, fit_each
+from surto.inference.sampling import Goal
+from surto.language import fragments
+from surto.model import declarations as d
+from surto.model.expr import names_in, number
+from surto.model.model import Model
+from surto.progress import progress
+from surto.tables.csv_out import write_csv
+from surto.tables.lookup import read_lookup
+from surto.tables.places import Place, match_place
+from surto.tables.reader import Table
+from surto.tables.series import Series
+
+# Fewer than for one fit, since there are hundreds of them.
+STARTS = 16
+
+
+def places(
+    model: ModelLike,
+    data: DataLike,
+    *,
+    output: files.PathLike | None = None,
+    populations: Any = None,
+    population: str = "N",
+    min_cases: float = 1,
+    horizon: int | None = None,
+    intervals: bool = False,
+    posterior: bool = False,
+    quantities: Sequence[str] = (),
+    level: float = 0.95,
+    starts: int = STARTS,
+    steps: int = Goal.most_steps,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    **setup: Any,
+) -> Places:
+    """Fit every place in a table that has `min_cases`; with `horizon`, forecast each too.
+
+    `populations` is a table of places, whose values go to the parameter `population`. With `output`
+    the table is written there, and finished places are kept beside it until then, so that the same
+    call resumes a job that was killed. `place` picks a state. Other keywords are those of `fit`.
+    """
+    at_least(1, starts=starts, steps=steps, horizon=1 if horizon is None else horizon)
+    at_least(0, seed=seed)
+    options = Setup.of(setup)
+    given, tables = options.model(model), read_all(data, options.reading)
+    sizes = _sizes(populations) if populations is not None else None
+    jobs, remarks = _jobs(options, given, tables, sizes, population, min_cases, horizon is not None)
+    asked = {text: fragments.quantity(text, given, "--quantity") for text in quantities}
+    plan = Plan(
+        starts,
+        seed,
+        level,
+        intervals,
+        Goal(most_steps=steps) if posterior or horizon else None,
+        asked,
+    )
+    journal = Path(f"{output}.unfinished") if output is not None else None
+    if output is not None:
+        files.refuse_overwriting(output, [model, populations, *listed(data)])
+    with running_on(scheduler):
+        rows, resumed = fit_each(jobs, plan, horizon, journal, workers)
+    if bad := {(row["code"], row["place"]) for row in rows if row["status"] != "converged"}:
+        message = Text(
+            "{count} of {total} places failed or did not converge; their rows say why",
+            count=len(bad),
+            total=len(jobs),
+        )
+        remarks.append(warning(Code.FIT_FAILED, message))
+    result = Places(rows, resumed, tuple(remarks))
+    if output is not None and journal:
+        write_csv(output, result._columns())
+        journal.unlink()
+    announce(result.diagnostics)
+    return result
+
+
+def _sizes(source: Any) -> dict[Place, float]:
+    columns = read_lookup(source)
+    named = [name for name in columns if name.casefold().startswith("pop")]
+    if len(columns) > 1 and len(named) != 1:
+        raise error(
+            Code.TABLE_COLUMN,
+            f"the populations could be any of {listing(columns)}",
+            "keep one column, or name it population",
+        )
+    return columns[(named or list(columns))[0]]
+
+
+def _jobs(
+    options: Setup,
+    model: Model,
+    tables: list[Table | Series],
+    sizes: dict[Place, float] | None,
+    population: str,
+    least: float,
+    counts: bool,
+) -> tuple[list[Job], list[Diagnostic]]:
+    main = next((table for table in tables if isinstance(table, Table) and table.places), None)
+    if main is None:
+        raise error(Code.TABLE_PLACE, "the data have no places", "use `surto fit` for one series")
+    # A fault that no place could escape is the user's to hear now, and not once for each place.
+    header = options.bound(model, tables, counts)[1].observed[0].series.name
+    first = [t.at(main.places[0]) if t is main else t for t in tables]
+    remarks = _as_read(options, model, first, counts, main.places[0])
+    if sizes is not None:
+        population = model._settable(population).name
+        if followers := _scaled_with(model, population):
+            message = Text(
+                "the values and ranges of {names} are scaled with each place's {size}",
+                names=listing(p.name for p in followers),
+                size=population,
+            )
+            remarks.append(note(Code.ASSUMPTION, message))
+    jobs = []
+    with progress("Reading places", len(main.places)) as report:
+        for done, place in enumerate(main.places):
+            report(done)
+            try:
+                if header in main.columns and main.at(place).series(header).values.sum() < least:
+                    continue
+                own = [t.at(place) if isinstance(t, Table) and t.places else t for t in tables]
+                sized = (
+                    model if sizes is None else _resized(model, population, _size_of(place, sizes))
+                )
+                jobs.append(Job(place.code, place.name, options.bound(sized, own, counts)))
+            except SurtoError as failure:
+                jobs.append(Job(place.code, place.name, str(failure.diagnostics[0].message)))
+    if not jobs:
+        raise error(Code.FIT_SETUP, f"no place has {least:g} cases or more", "lower --min-cases")
+    if skipped := len(main.places) - len(jobs):
+        remarks.append(
+            note(
+                Code.TABLE_READING,
+                Text(
+                    "left out {count} places with fewer than {least} cases",
+                    count=skipped,
+                    least=float(least),
+                ),
+            )
+        )
+    return jobs, remarks
+
+
+def _as_read(
+    options: Setup, model: Model, tables: list[Table | Series], counts: bool, place: Place
+) -> list[Diagnostic]:
+    """How one place's data were read, without what is true of that place alone."""
+    try:
+        found = options.bound(model, tables, counts)[1].diagnostics
+    except SurtoError:
+        return []
+    return [item for item in found if str(place) not in item.message]
+
+
+def _size_of(place: Place, sizes: dict[Place, float]) -> float:
+    found = match_place(place, sizes)
+    if found is None or not sizes[found] > 0:
+        raise error(Code.TABLE_PLACE, "the table of populations has no value for this place")
+    return sizes[found]
+
+
+def _scaled_with(model: Model, population: str) -> list[d.Parameter]:
+    """Free head counts, such as the first cases, whose range was chosen for the model's own
+    size."""
+    unit = model._unit(population)
+    free = [
+        p
+        for p in model._all(d.Parameter)
+        if p.bounds and p.name != population and not names_in(p.value, *p.bounds)
+    ]
+    return [p for p in free if unit and model._unit(p.name) == unit]
+
+
+def _resized(model: Model, population: str, size: float) -> Model:
+    ratio, changes = size / (model.parameters | model.initial)[population], []
+    for p in _scaled_with(model, population):
+        low, high = model.ranges[p.name]
+        changes.append(
+            replace(
+                p,
+                value=number(model._inputs[p.name] * ratio),
+                bounds=(number(low * min(ratio, 1)), number(high * ratio)),
+            )
+        )
+    changes += [
+        replace(p, bounds=None, prior=None) for p in model._all(d.Parameter) if p.name == population
+    ]
+    return model._with(changes).with_values({population: size})

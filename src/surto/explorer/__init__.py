@@ -1,0 +1,1 @@
+"""The live page: a model's text and sliders beside its curves."""
