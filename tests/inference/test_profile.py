@@ -7,6 +7,7 @@ from helpers import SIR, model_of, sir_path
 from scipy import optimize, stats
 
 import surto
+from surto.inference.bands import band
 
 pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
 
@@ -90,6 +91,20 @@ def test_aic_counts_the_parameters_and_the_noise():
     known = surto.fit(model_of(LINE), DATA, noise="normal(2)", starts=4)
     assert known.aic == pytest.approx(2 * 2 - 2 * stats.norm.logpdf(left, 0, 2).sum())
     assert surto.fit(model_of(LINE), DATA, params={"b": 0}, starts=4).aic > fit.aic + 10
+
+
+@pytest.mark.parametrize(
+    ("noise", "law"),
+    [
+        ("normal(0.5)", lambda m: stats.norm(m, 0.5)),
+        ("lognormal(0.5)", lambda m: stats.lognorm(0.5, scale=m)),
+        ("negbin(3)", lambda m: stats.nbinom(3, 3 / (3 + m))),
+    ],
+)
+def test_the_band_of_a_figure_is_that_of_the_noise(noise, law):
+    fit = surto.fit(model_of(LINE), DATA.round(), noise=noise, starts=4)
+    truth = law(fit.to_pandas()["fitted"].to_numpy()).ppf([[0.05], [0.95]])
+    assert band(fit, "y", 0.9) == pytest.approx(truth)
 
 
 def test_intervals_cover_the_truth():

@@ -57,6 +57,12 @@ def test_two_separate_modes_get_their_true_weights():
     assert (draws > 0).mean() == pytest.approx(1 / (1 + np.exp(-1)), abs=0.04)
 
 
+def test_a_prior_that_overrules_the_data_is_pointed_out(rate):
+    fit = sampled(RATE.replace("gamma(3, 2)", "gamma(900, 100)"), quantities=["2*m"])
+    assert "outside the credible interval of 2*m" in fit.diagnostics[-1].message
+    assert "undetermined" not in codes(rate)
+
+
 def test_straightening_is_undone_exactly():
     rng = np.random.default_rng(0)
     x = rng.uniform(0.1, 0.9, 500)

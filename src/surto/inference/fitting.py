@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -159,25 +159,46 @@ def with_posterior(fit: Fit, problem: Problem, optimum: Optimum, plan: Plan) -> 
             fit, _posterior=posterior, diagnostics=(*fit.diagnostics, unconverged(posterior))
         )
     derived = _Derived(problem, optimum.z, plan.quantities)
-    tails = [0.5, (1 - fit.level) / 2, (1 + fit.level) / 2]
-
-    def summarised(estimates: dict[str, Estimate], draws: dict[str, Array]) -> dict[str, Estimate]:
-        known = {
-            name: Summary(*np.quantile(x, tails).tolist())
-            for name, x in draws.items()
-            if np.isfinite(x).all()
-        }
-        return {name: replace(one, posterior=known.get(name)) for name, one in estimates.items()}
-
     values = derived(posterior.sample(QUANTITY_DRAWS, np.random.default_rng(plan.seed)))
+    quantities = _summarised(fit.quantities, derived.exprs, values, fit.level)
     return replace(
         fit,
-        parameters=summarised(
-            fit.parameters, dict(zip(posterior.names, posterior.draws.T, strict=True))
-        ),
-        quantities=summarised(fit.quantities, dict(zip(derived.exprs, values, strict=True))),
+        parameters=_summarised(fit.parameters, posterior.names, posterior.draws.T, fit.level),
+        quantities=quantities,
         _posterior=posterior,
+        diagnostics=(*fit.diagnostics, *_on_posterior(quantities)),
     )
+
+
+def _summarised(
+    estimates: dict[str, Estimate], names: Iterable[str], draws: Array, level: float
+) -> dict[str, Estimate]:
+    tails = [0.5, (1 - level) / 2, (1 + level) / 2]
+    known = {
+        name: Summary(*np.quantile(x, tails).tolist())
+        for name, x in zip(names, draws, strict=True)
+        if np.isfinite(x).all()
+    }
+    return {name: replace(one, posterior=known.get(name)) for name, one in estimates.items()}
+
+
+def _on_posterior(quantities: dict[str, Estimate]) -> Iterator[Diagnostic]:
+    """A best fit on a narrow peak, where the posterior's mass lies elsewhere."""
+    apart = [
+        name
+        for name, one in quantities.items()
+        if (summary := one.posterior)
+        and not summary.low <= one.value <= summary.high
+        and not np.isclose(one.value, summary.median, rtol=1e-6, atol=0)
+    ]
+    if apart:
+        message = Text(
+            "the best fit lies outside the credible interval of {names}: the priors and the "
+            "ranges weigh as much there as the data do",
+            names=listing(apart),
+        )
+        fix = Text("compare the profile interval, which uses no prior")
+        yield warning(Code.UNDETERMINED, message, fix)
 
 
 def unconverged(posterior: Posterior) -> Diagnostic:

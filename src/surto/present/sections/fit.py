@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from surto.diagnostics import Code, Text, error, listing
+from surto.inference.bands import band
 from surto.inference.dataset import Observed
 from surto.inference.result import Estimate, Fit
 from surto.model.evaluate import Array
@@ -160,11 +161,14 @@ def moments(one: Observed) -> Array:
 
 
 def plot(fit: Fit, ax: Axes, name: str | None = None) -> None:
-    """The data of one observation, and the fitted values."""
+    """The data of one observation, the fitted values, and the band that the noise gives them."""
     from surto.present import style
 
     one, clock = observed_named(fit, name), fit._dataset.clock
     x = style.on_axis(clock, moments(one))
+    low, high = band(fit, one.name, 0.9)
+    label = say(Text("90% of the noise"))
+    ax.fill_between(x, low, high, color=style.COLOURS[0], alpha=0.15, lw=0, label=label)
     ax.plot(x, one.values, "o", color=style.INK, markersize=3.2, label=say(Text("data")), zorder=3)
     ax.plot(
         x,
