@@ -13,9 +13,12 @@ from importlib.resources import files
 from typing import Any
 
 from surto.diagnostics import Code, Text, error, short_number
+from surto.model.units import DAYS_IN, canonical_unit
 
 # The option's value, and the locale that it means.
 LANGUAGES = {"en": "en", "pt": "pt_BR"}
+# The words of a unit that are translated. Any other is the user's.
+UNIT_WORDS = (*DAYS_IN, "person")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -71,7 +74,7 @@ def date(day: dt.date, pattern: str | None = None) -> str:
         return day.isoformat()
     from babel.dates import format_date
 
-    return format_date(day, pattern or ("d MMMM y" if locale() == "en" else "long"), locale())
+    return format_date(day, pattern or ("d MMMM y" if locale() == "en" else "dd/MM/y"), locale())
 
 
 class _Formatter(string.Formatter):
@@ -109,6 +112,19 @@ def sentence(value: Any) -> str:
     )
     words = words if template.startswith("{") else words[:1].upper() + words[1:]
     return words if words.endswith((".", "?", ":")) else words + "."
+
+
+def unit(written: str | None) -> str | None:
+    """A unit as the model gives it, such as 1/(person*day), with the known words translated."""
+    if not written or locale() == "en":
+        return written
+
+    def translated(found: re.Match[str]) -> str:
+        word = canonical_unit(found[0])
+        # One letter is a symbol, the same in every language.
+        return say(Text(word)) if word in UNIT_WORDS and len(found[0]) > 1 else found[0]
+
+    return re.sub(r"\w+", translated, written)
 
 
 def time_units(unit: str | None) -> Text:

@@ -60,8 +60,10 @@ def _state_checks(body: Body, values: Floats, members: tuple[int, ...]) -> list[
                 for group in ([state], parts)
             )
             if not np.isclose(own, theirs, rtol=1e-9):
-                template = "the rows of {state} were taken for its total, {own}, "
-                template += "but its places add up to {theirs}"
+                template = (
+                    "the rows of {state} were taken for its total, {own}, "
+                    "but its places add up to {theirs}"
+                )
                 text = Text(template, state=str(atlas.places[state]), own=own, theirs=theirs)
                 fix = Text("if they are cases of an unknown municipality, give it a name")
                 return [warning(Code.TABLE_PLACE, text, fix)]

@@ -38,8 +38,9 @@ def date_lengths(
             message = f"{quoted(column.cells[0])} ends a month, but a lone date opens its period"
             fix = "give --dates end if each date closes its period, or else --dates start"
             raise error(Code.TABLE_AMBIGUOUS, message, fix, column.at(0))
-        words = {1: "one month", 12: "one year"}.get(months, "{count} months")
-        return spacing.days_in_months(dates, months, edge == "end"), Text(words, count=months), []
+        template = {1: "one month", 12: "one year"}.get(months, "{count} months")
+        words = Text(template, count=months)
+        return spacing.days_in_months(dates, months, edge == "end"), words, []
     if period:
         return np.full(len(dates), float(_DAYS[period])), _in_words(_DAYS[period]), []
     if not len(gaps):

@@ -148,7 +148,7 @@ def _lone(
     starts, ends = (dates - extra, dates) if closes else (dates, dates + extra)
     template = "each {length} ending on its {column}"
     template = template if closes else "each {length} starting on its {column}"
-    reading = Text(template, length=length, column=column.name or "date")
+    reading = Text(template, length=length, column=column.name or Text("date"))
     return Periods(starts, ends, reading, (*notes, *more))
 
 

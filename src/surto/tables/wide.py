@@ -198,7 +198,7 @@ def _periods(labels: Column, options: ReadOptions) -> Periods:
     shown = {role: replace(c, name="header") if role != "week" else c for role, c in roles.items()}
     periods = read_periods(shown, [], options)
     if "week" in roles:
-        reading = Text(periods.reading.template, columns="header")
+        reading = Text(periods.reading.template, columns=Text("header"))
         return replace(periods, reading=reading)
     return periods
 
