@@ -21,11 +21,10 @@ from surto.diagnostics import (
     error,
     listing,
     note,
-    warning,
 )
 from surto.engine.parallel import Scheduler, running_on
 from surto.inference.fitting import Plan
-from surto.inference.places import Job, Places, fit_each
+from surto.inference.places import Job, Places, cases_in, fit_each
 from surto.inference.sampling import Goal
 from surto.language import fragments
 from surto.model import declarations as d
@@ -87,15 +86,8 @@ def places(
     if output is not None:
         files.refuse_overwriting(output, [model, populations, *listed(data)])
     with running_on(scheduler):
-        rows, resumed = fit_each(jobs, plan, horizon, journal, workers)
-    if bad := {(row["code"], row["place"]) for row in rows if row["status"] != "converged"}:
-        message = Text(
-            "{count} of {total} places failed or did not converge; their rows say why",
-            count=len(bad),
-            total=len(jobs),
-        )
-        remarks.append(warning(Code.FIT_FAILED, message))
-    result = Places(rows, resumed, tuple(remarks))
+        result = fit_each(jobs, plan, horizon, journal, workers)
+    result = replace(result, diagnostics=(*remarks, *result.diagnostics))
     if output is not None and journal:
         write_csv(output, result._columns())
         journal.unlink()
@@ -145,7 +137,7 @@ def _jobs(
         for done, place in enumerate(main.places):
             report(done)
             try:
-                if header in main.columns and main.at(place).series(header).values.sum() < least:
+                if header in main.columns and cases_in(main.at(place).series(header)) < least:
                     continue
                 own = [t.at(place) if isinstance(t, Table) and t.places else t for t in tables]
                 sized = (

@@ -6,11 +6,20 @@ Generated code holds no lock, so threads use every core.
 from __future__ import annotations
 
 import os
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+import sys
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -42,34 +51,51 @@ def worker_count(workers: int | None) -> int:
 @contextmanager
 def running_on(scheduler: Scheduler) -> Iterator[None]:
     """Within the block, work that can travel goes to this scheduler. None changes nothing."""
+    if scheduler is None:
+        yield
+        return
     with ExitStack() as stack:
         if isinstance(scheduler, str):
-            try:
-                scheduler = stack.enter_context(
-                    extra("distributed", "dask").Client(
-                        scheduler, timeout=CONNECT_SECONDS, set_as_default=False
-                    )
-                )
-            except (OSError, ValueError) as cause:
-                raise error(
-                    Code.OPTION,
-                    f"cannot reach a Dask scheduler at {scheduler}: {cause}",
-                    "give its address, such as tcp://host:8786",
-                ) from None
-        if hasattr(scheduler, "get_executor"):
-            ahead = max(REMOTE_TASKS_AHEAD, 2 * sum(scheduler.nthreads().values()))
-            stack.callback(
-                _executor.reset, _executor.set((scheduler.get_executor(pure=False), ahead))
-            )
-        elif hasattr(scheduler, "submit"):
-            stack.callback(_executor.reset, _executor.set((scheduler, REMOTE_TASKS_AHEAD)))
-        elif scheduler is not None:
-            raise error(
-                Code.OPTION,
-                "the scheduler must be an address, a Dask client or an executor, "
-                f"not {scheduler!r:.60}",
-            )
-        yield
+            scheduler = stack.enter_context(_connected(scheduler))
+        stack.callback(_executor.reset, _executor.set(_executor_of(scheduler)))
+        try:
+            yield
+        except _losses() as cause:
+            message = f"the workers were lost before the work was done: {cause!r:.300}"
+            fix = "see the logs of the scheduler and its workers"
+            raise error(Code.NO_ANSWER, message, fix) from None
+
+
+def _connected(address: str) -> Any:
+    client = extra("distributed", "dask").Client
+    try:
+        return client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as cause:
+        message = f"cannot reach a Dask scheduler at {address}: {cause}"
+        fix = "give the address that `dask scheduler` prints, such as tcp://host:8786"
+        raise error(Code.OPTION, message, fix) from None
+
+
+def _executor_of(scheduler: Scheduler) -> tuple[Executor, int]:
+    """Where to submit tasks, and how many to have in flight."""
+    if hasattr(scheduler, "get_executor"):
+        threads = sum(scheduler.nthreads().values())
+        if not threads:
+            # Usual while a batch system holds them in its queue, but it looks like a hang.
+            print("The scheduler has no workers yet; waiting for one", file=sys.stderr, flush=True)
+        return scheduler.get_executor(pure=False), max(REMOTE_TASKS_AHEAD, 2 * threads)
+    if hasattr(scheduler, "submit"):
+        return scheduler, REMOTE_TASKS_AHEAD
+    message = (
+        f"the scheduler must be an address, a Dask client or an executor, not {scheduler!r:.60}"
+    )
+    raise error(Code.OPTION, message)
+
+
+def _losses() -> tuple[type[BaseException], ...]:
+    """What an executor raises when its processes are gone. Dask first retries on other workers."""
+    dask = sys.modules.get("distributed")
+    return (BrokenExecutor, CancelledError, *([dask.KilledWorker] if dask else []))
 
 
 def in_order(
@@ -83,17 +109,48 @@ def in_order(
 
     With `remote`, the work and its tasks can be pickled, and go to the scheduler if there is one.
     """
+    with closing(_results(_oldest_first, work, tasks, workers, label, remote)) as results:
+        for _, result in results:
+            yield result
+
+
+def as_finished(
+    work: Callable[[T], R],
+    tasks: Sequence[T],
+    workers: int | None,
+    label: str,
+    remote: bool = False,
+) -> Iterator[tuple[int, R]]:
+    """As `in_order`, but each result comes as soon as it is ready, with the index of its task."""
+    return _results(_any_done, work, tasks, workers, label, remote)
+
+
+def _oldest_first(pending: Collection[Future[R]]) -> Future[R]:
+    return next(iter(pending))
+
+
+def _any_done(pending: Collection[Future[R]]) -> Future[R]:
+    return wait(pending, return_when=FIRST_COMPLETED).done.pop()
+
+
+def _results(
+    choose: Callable[[Collection[Future[R]]], Future[R]],
+    work: Callable[[T], R],
+    tasks: Sequence[T],
+    workers: int | None,
+    label: str,
+    remote: bool,
+) -> Generator[tuple[int, R], None, None]:
     count, outside = min(worker_count(workers), len(tasks)), _executor.get() if remote else None
     with ExitStack() as stack:
         update = stack.enter_context(progress(label, len(tasks)))
         if outside:
-            results = _submitted(work, tasks, *outside)
+            results = _submitted(choose, work, tasks, *outside)
         elif count > 1:
-            results = _submitted(
-                work, tasks, stack.enter_context(ThreadPoolExecutor(count)), 2 * count
-            )
+            threads = stack.enter_context(ThreadPoolExecutor(count))
+            results = _submitted(choose, work, tasks, threads, 2 * count)
         else:
-            results = (work(task) for task in tasks)
+            results = ((index, work(task)) for index, task in enumerate(tasks))
         stack.callback(results.close)
         for done, result in enumerate(results, 1):
             update(done)
@@ -101,16 +158,21 @@ def in_order(
 
 
 def _submitted(
-    work: Callable[[T], R], tasks: Sequence[T], executor: Executor, ahead: int
-) -> Generator[R, None, None]:
-    pending: deque[Future[R]] = deque()
+    choose: Callable[[Collection[Future[R]]], Future[R]],
+    work: Callable[[T], R],
+    tasks: Sequence[T],
+    executor: Executor,
+    ahead: int,
+) -> Generator[tuple[int, R], None, None]:
+    pending: dict[Future[R], int] = {}
+    waiting = enumerate(tasks)
     try:
-        for task in tasks:
-            pending.append(executor.submit(quietly, work, task))
-            if len(pending) > ahead:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        for _ in tasks:
+            for index, task in islice(waiting, ahead + 1 - len(pending)):
+                pending[executor.submit(quietly, work, task)] = index
+            future = choose(pending)
+            result = future.result()
+            yield pending.pop(future), result
     finally:
         for future in pending:
             future.cancel()

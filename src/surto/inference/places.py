@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import hashlib
-import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
-from surto.diagnostics import Code, Diagnostic, SurtoError, error
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, note, warning
 from surto.display import Displayed
-from surto.engine.parallel import in_order
+from surto.engine.parallel import as_finished
 from surto.inference.dataset import Dataset
 from surto.inference.fitting import Plan, best_fit, unconverged
 from surto.inference.forecasting import LEVELS, outlooks
+from surto.inference.journal import Journal, Row
 from surto.inference.problem import Problem
 from surto.inference.result import Fit
 from surto.language.writer import model_text
 from surto.model.model import Model
+from surto.tables.series import Series
 
-Row = dict[str, Any]
 _FIRST_COLUMNS = ("code", "place", "status", "reason")
 
 
@@ -63,18 +63,33 @@ class Job:
     name: str
     problem: tuple[Model, Dataset] | str
 
-    @cached_property
-    def digest(self) -> str:
+    def key(self, settings: str) -> str:
         """Changes if anything changes that the result depends on."""
+        digest = hashlib.sha256(repr((self.code, self.name, settings)).encode())
         if isinstance(self.problem, str):
-            return self.problem
-        model, dataset = self.problem
-        numbers = b"".join(
-            part.tobytes()
-            for one in dataset.observed
-            for part in (one.starts, one.ends, one.values)
-        )
-        return hashlib.sha256(model_text(model).encode() + numbers).hexdigest()
+            digest.update(self.problem.encode())
+        else:
+            model, dataset = self.problem
+            shared = _shared(model)
+            digest.update(shared._memo("text of places", lambda: model_text(shared)).encode())
+            for one in dataset.observed:
+                digest.update(one.name.encode())
+                digest.update(np.concatenate((one.starts, one.ends, one.values)).tobytes())
+        return digest.hexdigest()
+
+
+@lru_cache(maxsize=4)
+def _shared(model: Model) -> Model:
+    """One copy for all equal models, so that its solvers are derived once in each process.
+
+    Models that differ, as with populations, drop out of the cache and take their solvers along.
+    """
+    return replace(model)
+
+
+def cases_in(series: Series) -> float:
+    """How many cases a series holds. Running totals have been added up already."""
+    return float(series.values[-1] if series.cumulative else series.values.sum())
 
 
 def _rows(plan: Plan, horizon: int | None, job: Job) -> list[Row]:
@@ -82,20 +97,16 @@ def _rows(plan: Plan, horizon: int | None, job: Job) -> list[Row]:
     if isinstance(job.problem, str):
         return [head | {"status": "failed", "reason": job.problem}]
     try:
-        problem = Problem(*job.problem)
+        model, dataset = job.problem
+        problem = Problem(_shared(model), dataset)
         fit = best_fit(problem, plan)
         head |= _estimates(fit)
         if not (horizon and fit._posterior and fit._posterior.converged):
             return [head]
         return [head | row for row in _forecasts(problem, fit, horizon, plan.seed)]
     except SurtoError as failure:
-        return [
-            head
-            | {
-                "status": "failed",
-                "reason": "; ".join(item.message for item in failure.diagnostics),
-            }
-        ]
+        reason = "; ".join(item.message for item in failure.diagnostics)
+        return [head | {"status": "failed", "reason": reason}]
     except (ArithmeticError, np.linalg.LinAlgError) as failure:
         return [head | {"status": "failed", "reason": f"the numbers broke down: {failure}"}]
 
@@ -106,7 +117,7 @@ def _estimates(fit: Fit) -> Row:
         reason = str(unconverged(fit._posterior).message)
     row: Row = {"status": "not converged" if reason else "converged", "reason": reason}
     row |= {
-        "data_total": float(fit._dataset.observed[0].values.sum()),
+        "data_total": cases_in(fit._dataset.observed[0].series),
         "sse": fit.sse,
         "r_squared": fit.r_squared,
         "aic": fit.aic,
@@ -138,50 +149,47 @@ def _forecasts(problem: Problem, fit: Fit, horizon: int, seed: int) -> Iterator[
             }
 
 
-def _finished(journal: Path | None) -> dict[str, list[Row]]:
-    found = {}
-    with suppress(FileNotFoundError):
-        for line in journal.read_bytes().splitlines() if journal else ():
-            # A job that is killed may leave half a line.
-            with suppress(ValueError, KeyError, TypeError):
-                entry = json.loads(line)
-                found[entry["key"]] = [dict(row) for row in entry["rows"]]
-    return found
-
-
-@contextmanager
-def _appending(journal: Path | None) -> Iterator[TextIO | None]:
-    if journal is None:
-        yield None
-        return
-    try:
-        with journal.open("a", encoding="utf-8") as file:
-            yield file
-    except OSError as cause:
-        raise error(Code.FILE, f"cannot write {journal}: {cause.strerror or cause}") from None
-
-
 def fit_each(
-    jobs: Sequence[Job], plan: Plan, horizon: int | None, journal: Path | None, workers: int | None
-) -> tuple[tuple[Row, ...], int]:
-    """The rows of all the jobs, and how many jobs the journal already held."""
-    keys = [
-        hashlib.sha256(repr((j.code, j.name, j.digest, plan, horizon)).encode()).hexdigest()
-        for j in jobs
-    ]
-    with _appending(journal) as file:
-        done = _finished(journal)
-        waiting = {key: job for key, job in zip(keys, jobs, strict=True) if key not in done}
-        results = in_order(
-            partial(_rows, plan, horizon),
-            list(waiting.values()),
-            workers,
-            "Fitting places",
-            remote=True,
+    jobs: Sequence[Job], plan: Plan, horizon: int | None, path: Path | None, workers: int | None
+) -> Places:
+    """The rows of all the jobs. Those in the journal at `path` are not done again."""
+    settings = repr((version("surto"), plan, horizon))
+    keys = [job.key(settings) for job in jobs]
+    journal = Journal(path)
+    remarks = list(_on_journal(journal, keys))
+    waiting = [index for index, key in enumerate(keys) if key not in journal.finished]
+    work, tasks = partial(_rows, plan, horizon), [jobs[index] for index in waiting]
+    try:
+        for position, rows in as_finished(work, tasks, workers, "Fitting places", remote=True):
+            journal.keep(keys[waiting[position]], rows)
+    except KeyboardInterrupt as interruption:
+        if path:
+            interruption.add_note(f"the same command resumes from {path}")
+        raise
+    results = [journal.finished[key] for key in keys]
+    if bad := sum(rows[0]["status"] != "converged" for rows in results):
+        message = Text(
+            "{count} of {total} places failed or did not converge; their rows say why",
+            count=bad,
+            total=len(jobs),
         )
-        for key, rows in zip(waiting, results, strict=True):
-            done[key] = rows
-            if file:
-                file.write("\n" + json.dumps({"key": key, "rows": rows}))
-                file.flush()
-    return tuple(row for key in keys for row in done[key]), len(jobs) - len(waiting)
+        remarks.append(warning(Code.FIT_FAILED, message))
+    every_row = tuple(row for rows in results for row in rows)
+    return Places(every_row, len(jobs) - len(waiting), tuple(remarks))
+
+
+def _on_journal(journal: Journal, keys: Sequence[str]) -> Iterator[Diagnostic]:
+    if foreign := len(journal.finished.keys() - set(keys)):
+        message = Text(
+            "{file} held {count} results for other places, data or settings; they were not used",
+            file=str(journal.path),
+            count=foreign,
+        )
+        yield warning(Code.FILE, message)
+    if journal.damaged:
+        message = Text(
+            "{file} had {count} incomplete lines, as a killed job may leave; they were not used",
+            file=str(journal.path),
+            count=journal.damaged,
+        )
+        yield note(Code.FILE, message)
