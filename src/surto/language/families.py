@@ -6,11 +6,9 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 
-import numpy as np
-
-from surto.diagnostics import Code, listing, suggest
+from surto.diagnostics import Code, suggest
 from surto.language.pieces import separated, string
 from surto.language.tokens import Statement, Token
 from surto.model.evaluate import Array
@@ -32,6 +30,14 @@ class Layout:
 
     strata: dict[str, dict[str, int]] = field(default_factory=dict)
     families: dict[str, Family] = field(default_factory=dict)
+
+    def label(self, stratum: str, position: int) -> str:
+        """The label at a position. All strata must have been read."""
+        return self._labels[stratum][position]
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        return {name: list(labels) for name, labels in self.strata.items()}
 
     def size(self, strata: Sequence[str]) -> int:
         """The number of combinations."""
@@ -94,34 +100,3 @@ def _labels_in_file(s: Statement, token: Token) -> list[str]:
             token, f"{token.text} has no labels", "list the strata in the model", Code.TABLE_FORMAT
         )
     return [as_label(label) for label in rows or columns or ()]
-
-
-def read_values(
-    s: Statement, token: Token, path: Path, layout: Layout, strata: Sequence[str]
-) -> Array:
-    """A vector or matrix from a file, put in the order of the strata if the file has labels."""
-    from surto.tables.matrix import read_matrix
-
-    rows, columns, values = read_matrix(path)
-    if len(strata) == 1 and values.shape[0] == 1 < values.shape[1]:
-        rows, columns, values = columns, rows, values.T
-    wanted = tuple(len(layout.strata[name]) for name in strata)
-    if values.shape != (*wanted, 1)[:2] or len(strata) > 2:
-        message = (
-            f"{token.text} holds {' by '.join(map(str, values.shape))} numbers, "
-            f"but {' by '.join(map(str, wanted))} are needed"
-        )
-        raise s.error(token, message, code=Code.TABLE_FORMAT)
-    for axis, (name, labels) in enumerate(zip(strata, (rows, columns), strict=False)):
-        found = [as_label(label) for label in labels or ()]
-        known = list(layout.strata[name])
-        if set(found) == set(known):
-            position = {label: index for index, label in enumerate(found)}
-            values = values.take([position[label] for label in known], axis)
-        elif set(found) & set(known):
-            message = (
-                f"the labels of {token.text} are not those of {name}: "
-                f"it lacks {listing(label for label in known if label not in found)}"
-            )
-            raise s.error(token, message, code=Code.TABLE_FORMAT)
-    return np.asarray(values.reshape(wanted))

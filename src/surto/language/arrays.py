@@ -1,0 +1,111 @@
+"""A value for each stratum: `(1, 2)`, `((1, 2), (3, 4))`, or a vector or matrix in a file."""
+
+from __future__ import annotations
+
+import itertools
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from surto.diagnostics import Code, listing
+from surto.language.brackets import Tokens, group, is_indexed, numeral
+from surto.language.families import Layout, as_label
+from surto.language.indices import Writer
+from surto.language.tokens import Statement, Token
+from surto.model.evaluate import Array
+
+
+def assignments(
+    writer: Writer, tokens: Tokens, at: int, aliases: Mapping[str, str]
+) -> list[Tokens] | None:
+    """One copy for each member, if `NAME[indices] = ARRAY` stands at `at`."""
+    s, layout = writer.s, writer.layout
+    if not is_indexed(tokens, at) or tokens[at].text not in layout.families:
+        return None
+    name, (indices, equals) = tokens[at], group(tokens, at + 1)
+    if equals + 1 >= len(tokens) or tokens[equals].kind != "=":
+        return None
+    first, strata = tokens[equals + 1], layout.families[name.text].strata
+    rows, after = group(tokens, equals + 1) if first.kind == "(" else ([], equals + 2)
+    if first.kind == "string":
+        cells = [numeral(first, x) for x in read_values(s, first, layout, strata).ravel()]
+    elif len(rows) > 1:
+        cells = _cells(writer, name, tokens[equals + 1 : after], strata)
+    else:
+        return None
+    words = [part[0].text for part in indices if len(part) == 1 or (part and part[1].text == "in")]
+    if tuple(aliases.get(word, word) for word in words) != strata:
+        message = f"to give all its values, write {name.text}[{', '.join(strata)}]"
+        raise s.error(name, message, code=Code.BAD_VALUE)
+    places = itertools.product(*(range(len(layout.strata[own])) for own in strata))
+    return [
+        writer.written(
+            [
+                *tokens[:at],
+                *writer.member(name, list(place)),
+                tokens[equals],
+                *cell,
+                *tokens[after:],
+            ],
+            dict(zip(words, zip(strata, place, strict=True), strict=True)),
+        )
+        for place, cell in zip(places, cells, strict=True)
+    ]
+
+
+def _cells(writer: Writer, name: Token, tokens: Tokens, strata: Sequence[str]) -> list[Tokens]:
+    if not strata:
+        return [tokens]
+    rows, after = group(tokens, 0) if tokens and tokens[0].kind == "(" else ([], 0)
+    if len(rows) != (wanted := writer.layout.size(strata[:1])) or after != len(tokens):
+        message = f"{name.text} needs {wanted} values here, one for each {strata[0]}"
+        fix = "write a vector as (1, 2), and a matrix as ((1, 2), (3, 4))"
+        raise writer.s.error(tokens[0] if tokens else name, message, fix, Code.BAD_VALUE)
+    return [cell for row in rows for cell in _cells(writer, name, row, strata[1:])]
+
+
+def read_values(s: Statement, token: Token, layout: Layout, strata: Sequence[str]) -> Array:
+    """A vector or matrix from a file, put in the order of the strata if the file has labels."""
+    from surto.tables.matrix import read_matrix
+
+    rows, columns, values = read_matrix(s.locate_file(token.text[1:-1]))
+    if len(strata) == 1 and values.shape[0] == 1 < values.shape[1]:
+        rows, columns, values = columns, rows, values.T
+    wanted = tuple(len(layout.strata[name]) for name in strata)
+    if values.shape != (*wanted, 1)[:2] or len(strata) > 2:
+        message = (
+            f"{token.text} holds {' by '.join(map(str, values.shape))} numbers, "
+            f"but {' by '.join(map(str, wanted))} are needed"
+        )
+        raise s.error(token, message, code=Code.TABLE_FORMAT)
+    if len(strata) == 2 and strata[0] == strata[1]:
+        # Both sides are in one order, unless each has the same labels in its own.
+        rows, columns = rows or columns, columns or rows
+        if rows and columns and len(set(rows)) == len(rows) and set(rows) == set(columns):
+            values, columns = values[:, _order(columns, rows)], rows
+    for axis, (name, labels) in enumerate(zip(strata, (rows, columns), strict=False)):
+        found, known = [as_label(label) for label in labels or ()], list(layout.strata[name])
+        if set(found) != set(known):
+            found, known = [*map(_folded, found)], [*map(_folded, known)]
+        if set(found) == set(known) and len(set(found)) == len(found):
+            values = values.take(_order(found, known), axis)
+        elif set(found) & set(known):
+            lacking = (
+                x for x, key in zip(layout.strata[name], known, strict=True) if key not in found
+            )
+            message = (
+                f"the labels of {token.text} are not those of {name}: it lacks {listing(lacking)}"
+            )
+            raise s.error(token, message, code=Code.TABLE_FORMAT)
+    return np.asarray(values.reshape(wanted))
+
+
+def _order(found: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    position = {label: index for index, label in enumerate(found)}
+    return [position[label] for label in wanted]
+
+
+def _folded(label: str) -> str:
+    letters = unicodedata.normalize("NFKD", label.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
