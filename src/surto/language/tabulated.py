@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from surto.diagnostics import Code
 from surto.language.expressions import close, expression
 from surto.language.pieces import date, separated, string, unit_of
@@ -33,11 +35,13 @@ def from_series(name: str, series: Series, unit: str | None, linear: bool = Fals
     """A column as a table. A value holds over its period; joined, it stands at the period's
     middle."""
     if series.dated:
-        clock = Clock(series.starts[0].item(), unit or "day")
+        # A blank first cell must not move the rest of the table earlier.
+        opening = series.starts[0] if series.first_start is None else series.first_start
+        clock = Clock(np.array(opening, "datetime64[D]").item(), unit or "day")
         starts, ends = clock.time(series.starts), clock.time(series.ends + 1)
         times, values = ((starts + ends) / 2 if linear else starts).tolist(), series.values.tolist()
         if linear:
-            times, values = [0.0, *times], [values[0], *values]
+            times, values = [float(starts[0]), *times], [values[0], *values]
         return d.Input(
             name, tuple(times), tuple(values), float(ends[-1]), linear, first=clock.origin
         )
@@ -75,17 +79,25 @@ def _from_rows(s: Statement, name: str) -> d.Input:
 def _from_file(s: Statement, name: str) -> d.Input:
     from surto.tables.reader import read_table
 
-    path = s.locate_file(string(s))
+    token, path = s.peek(), s.locate_file(string(s))
     column = string(s) if s.accept("column") else None
     table = read_table(path)
-    return from_series(name, table.series(column or table.find(name)), s.time_unit, _shape(s))
+    series, linear = table.series(column or table.find(name)), _shape(s)
+    if series.dated:
+        gaps = series.ends[:-1][series.starts[1:] > series.ends[:-1] + 1] + 1
+        if gaps.size and not linear:
+            message = f"{token.text} has no value for {gaps[0]}, which {name} needs"
+            fix = "fill the gap, or add `linear` to join the values on either side"
+            raise s.error(token, message, fix, Code.TABLE_VALUE)
+    return from_series(name, series, s.time_unit, linear)
 
 
 def tabulated_input(s: Statement) -> list[d.Declaration]:
     """Read the statement, after its keyword."""
     name = s.name().text
     s.expect("=", _FORM)
-    table = _from_file(s, name) if s.peek().kind == "string" else _from_rows(s, name)
+    in_file = s.peek().kind == "string"
+    table = _from_file(s, name) if in_file else _from_rows(s, name)
     word = s.peek()
     if s.accept("forever"):
         table = replace(table, end=None)
@@ -95,7 +107,7 @@ def tabulated_input(s: Statement) -> list[d.Declaration]:
         rows = [
             row
             for row in zip(table.times, table.values, strict=True)
-            if not repeats or 0 <= row[0] < end
+            if not repeats or 0 <= row[0] < end or (row[0] > end and not in_file)
         ]
         if not rows or end < rows[-1][0]:
             raise s.error(word, f"{name} has rows beyond {end:g}", code=Code.BAD_VALUE)
