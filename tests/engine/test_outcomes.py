@@ -58,6 +58,7 @@ def test_a_switch_that_chatters_ends_the_run():
 
 def test_a_stiff_model_too_large_for_lsoda_is_refused(monkeypatch):
     monkeypatch.setattr(solve, "MOST_STIFF_VARIABLES", 1)
+    monkeypatch.setattr(solve, "factors", lambda system: None)
     message, _, _ = failure("state x = 0; x' = 1e9*(y - x); state y = 1; y' = -y", 5)
     assert "stiff" in message
 

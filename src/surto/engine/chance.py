@@ -143,6 +143,7 @@ def reactions(
     after = [
         add(symbol(name), *steps[i], drift[i] * SPAN) for i, name in enumerate(draft.variables)
     ]
+    by_name = [{draft.variables[i]: amount for i, amount in each.items()} for each in changes]
     return Reactions(
         variables=tuple(draft.variables),
         initial=tuple(draft.initial),
@@ -154,7 +155,7 @@ def reactions(
         rates=tuple(rates),
         after=tuple(after),
         ceiling=_ceiling(rates, drift),
-        leap=_leap(flows, rates),
+        leap=_leap(flows, rates, by_name, set(names_in(*rates, *drift, fields["crossing"]))),
         **fields,
     )
 
@@ -215,7 +216,13 @@ def _ceiling(rates: Sequence[Expr], drift: Sequence[Expr]) -> tuple[Expr, ...]:
     return add(*(call("max", high, 0) for _, high in bounds[: len(rates)])), add(*loose)
 
 
-def _leap(flows: Sequence[d.Flow], rates: Sequence[Expr]) -> tuple[Expr, ...]:
+def _leap(
+    flows: Sequence[d.Flow],
+    rates: Sequence[Expr],
+    changes: Sequence[dict[str, Expr]],
+    read: set[str],
+) -> tuple[Expr, ...]:
+    """A leap must move little of what is `read`: by a rate, an integral or an event's trigger."""
     critical = [
         add(
             *(call("<", symbol(s), -c * CRITICAL_FIRINGS) for s, c in flow.changes.items() if c < 0)
@@ -224,12 +231,11 @@ def _leap(flows: Sequence[d.Flow], rates: Sequence[Expr]) -> tuple[Expr, ...]:
     ]
     means: dict[str, list[Expr]] = defaultdict(list)
     variances: dict[str, list[Expr]] = defaultdict(list)
-    read = set(names_in(*rates))
-    for flow, rate, is_critical in zip(flows, rates, critical, strict=True):
+    for change, rate, is_critical in zip(changes, rates, critical, strict=True):
         leaping = rate if is_critical is ZERO else choose(is_critical, 0, rate)
-        for state in (state for state in flow.changes if state in read):
-            means[state].append(flow.changes[state] * leaping)
-            variances[state].append(flow.changes[state] ** 2 * leaping)
+        for state in (state for state in change if state in read):
+            means[state].append(change[state] * leaping)
+            variances[state].append(change[state] * change[state] * leaping)
     limits = [number(10**300)] * 2
     for state in means:
         allowed = call("max", LEAP_SHARE * symbol(state), 1)

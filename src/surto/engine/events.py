@@ -79,6 +79,9 @@ def firing(
             for name, value in changes.items()
         }
         now |= {seen(index): count, fired(index): symbol(fired(index)) + fires}
+        if event.condition:
+            # One that undoes its own condition is ready again, even if a later one restores it.
+            now[seen(index)] = call("min", count, *substitute([counts[index]], now))
     return Firing(
         tuple(now.get(name, symbol(name)) for name in variables),
         add(*(call("!=", count, symbol(seen(i))) for i, count in enumerate(counts))),

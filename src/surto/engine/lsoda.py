@@ -112,6 +112,8 @@ class Lsoda:
         self.system = system
         self.memory = np.zeros(len(system.memory))
         self._longest_step = np.inf
+        # Whether LSODA has run out of steps in this run. It would do so again in each stretch.
+        self._relieved = False
         self._compiled = compiler.unavailable() is None
         column = {name: index for index, name in enumerate(system.variables)}
         entries = {
@@ -163,7 +165,7 @@ class Lsoda:
     def solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
         """Fill one run's results (outputs by stops) and its report."""
         with _one_at_a_time, np.errstate(all="ignore"):
-            results[:], report[:] = np.nan, 0
+            results[:], report[:], self._relieved = np.nan, 0, False
             self._solve(inputs, schedule, results, report)
 
     def _solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
@@ -248,7 +250,8 @@ class Lsoda:
         # with a jump. The last try goes by its size at the start, or if it has none by the largest.
         loose = np.maximum(least, LOOSE_SHARE * np.where(size > floor, size, size.max() or 1.0))
         furthest, last, worst = t, y, Status.STEP_TOO_SMALL
-        for method, absolute in ((integrate, least), (_by_radau, least), (_by_radau, loose)):
+        tries = [(integrate, least), (_by_radau, least)][:: -1 if self._relieved else 1]
+        for method, absolute in (*tries, (_by_radau, loose)):
             atol = rtol * np.concatenate((absolute, rest))
             reached, new, status = method(
                 self.rhs, self.jacobian, y, t, end, rtol, atol, longest_step=self._longest_step
@@ -261,6 +264,7 @@ class Lsoda:
                 y[:block][emptied & (y[:block] > -100 * (atol[:block] + rtol * size))] = 0
                 return end, Status.DONE
             worst = max(worst, status)
+            self._relieved |= method is integrate and status == Status.TOO_MANY_STEPS
             if reached > furthest and np.isfinite(new).all():
                 furthest, last = reached, new
         y[:] = last

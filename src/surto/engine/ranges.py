@@ -1,21 +1,17 @@
-"""Bounds on expressions over a stretch of time, by interval arithmetic, as expressions
-themselves."""
+"""Bounds on expressions over a stretch of time, by interval arithmetic on expressions."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from surto.model.expr import (
-    COMPARISONS,
-    ONE,
     TIME,
-    ZERO,
     Expr,
+    Steps,
     add,
     call,
     choose,
     fold,
-    literal,
     node,
     number,
     with_args,
@@ -85,61 +81,93 @@ def _bound(item: Expr, args: list[Range]) -> Range:
     if op in ("neg", "acos"):
         return node(op, high), node(op, low)
     if op == "inv":
-        apart = call(">", low * high, 0)
-        return choose(apart, 1 / high, -HUGE), choose(apart, 1 / low, HUGE)
+        return _reciprocal(args[0])
     if op in ("abs", "cosh"):
         return call(op, _size(args[0])[0]), call(op, _size(args[0])[1])
     if op in ("sin", "cos"):
         # A wave strays from its chord by no more than an eighth of the squared interval.
         ends, slack = (call(op, low), call(op, high)), (high - low) ** 2 / 8
-        return call("max", call("min", *ends) - slack, -1), call(
-            "min", call("max", *ends) + slack, 1
-        )
+        least, most = call("min", *ends) - slack, call("max", *ends) + slack
+        return call("max", least, -1), call("min", most, 1)
     if op == "pow":
         return _power(item, args)
     if op == "lookup":
-        return number(min(item.value.values)), number(max(item.value.values))
-    return _of_condition(item, args)
+        return _looked_up(item.value, low, high)
+    if op == "mod":
+        return _remainder(*args)
+    return _tangent(low, high) if op == "tan" else _of_condition(op, args)
 
 
 def _power(item: Expr, args: list[Range]) -> Range:
-    base, exponent = args
-    whole = literal(item.args[1])
-    if whole is None or whole.denominator != 1:
-        base = call("max", base[0], 0), base[1]
-    elif whole % 2 == 0:
-        base = _size(base)
-    corners = [node("pow", x, y) for x in base for y in exponent]
-    return node("min", *corners), node("max", *corners)
+    (low, high), exponent = args
+    # Only a whole power takes a negative base, and a parameter may turn out to be one.
+    whole = call("==", call("floor", exponent[0]), exponent[1])
+    low = choose(whole, low, call("max", low, 0))
+    nearest_zero = call("min", call("max", low, 0), high)
+    corners = [
+        node("pow", x, y) for x in (low, nearest_zero, high) for y in dict.fromkeys(exponent)
+    ]
+    pole = call("and", call("<", exponent[0], 0), call("<", low * high, 0))
+    return choose(pole, -HUGE, node("min", *corners)), choose(pole, HUGE, node("max", *corners))
 
 
-def _of_condition(item: Expr, args: list[Range]) -> Range:
+def _remainder(x: Range, divisor: Range) -> Range:
+    """x - k·divisor while k stays the same, and else anything up to the divisor."""
+    first, last = (call("floor", end) for end in _product(x, _reciprocal(divisor)))
+    taken, smooth = _product((first, first), divisor), call("==", first, last)
+    return (
+        choose(smooth, x[0] - taken[1], call("min", divisor[0], 0)),
+        choose(smooth, x[1] - taken[0], call("max", divisor[1], 0)),
+    )
+
+
+def _reciprocal(x: Range) -> Range:
+    apart = call(">", x[0] * x[1], 0)
+    return choose(apart, 1 / x[1], -HUGE), choose(apart, 1 / x[0], HUGE)
+
+
+def _tangent(low: Expr, high: Expr) -> Range:
+    ends = call("tan", low), call("tan", high)
+    apart = call("and", call("<", high - low, 3), call("<=", *ends))
+    return choose(apart, ends[0], -HUGE), choose(apart, ends[1], HUGE)
+
+
+def _looked_up(steps: Steps, low: Expr, high: Expr) -> Range:
+    rows = Steps(steps.edges, tuple(map(float, range(len(steps.values)))))
+    one_row = call("==", node("lookup", low, value=rows), node("lookup", high, value=rows))
+    value = node("lookup", low, value=steps)
+    return (
+        choose(one_row, value, number(min(steps.values))),
+        choose(one_row, value, number(max(steps.values))),
+    )
+
+
+def _truth(x: Range) -> Range:
+    """Whether it is surely not zero, and whether it may be other than zero."""
+    return call(">", x[0] * x[1], 0), call("!=", call("abs", x[0]) + call("abs", x[1]), 0)
+
+
+def _of_condition(op: str, args: list[Range]) -> Range:
     """A condition is 0 to 1 while it is undecided."""
-    op = item.op
     if op in ("<", "<=", ">", ">="):
         (a_low, a_high), (b_low, b_high) = args
         cases = call(op, a_high, b_low), call(op, a_low, b_high)
         return cases if "<" in op else cases[::-1]
-    if op in ("and", "or") and all(
-        arg.op in (*COMPARISONS, "and", "or", "not") for arg in item.args
-    ):
-        return node(op, args[0][0], args[1][0]), node(op, args[0][1], args[1][1])
-    if op == "if":
-        (low, high), then, otherwise = args
-        surely, never = (
-            call(">", low * high, 0),
-            call("==", call("abs", low) + call("abs", high), 0),
-        )
-        least, most = (
-            choose(surely, then[i], choose(never, otherwise[i], call(f, then[i], otherwise[i])))
-            for i, f in enumerate(("min", "max"))
-        )
-        return least, most
-    if op == "tan":
-        apart = call(
-            "and",
-            call("<", args[0][1] - args[0][0], 3),
-            call("<=", call(op, args[0][0]), call(op, args[0][1])),
-        )
-        return choose(apart, call(op, args[0][0]), -HUGE), choose(apart, call(op, args[0][1]), HUGE)
-    return ZERO, ONE
+    if op in ("and", "or"):
+        sure, possible = zip(*map(_truth, args), strict=True)
+        return node(op, *sure), node(op, *possible)
+    if op in ("==", "!="):
+        args = [(args[0][0] - args[1][1], args[0][1] - args[1][0])]
+    surely, maybe = _truth(args[0])
+    if op == "!=":
+        return surely, maybe
+    if op in ("==", "not"):
+        return 1 - maybe, 1 - surely
+    # An operation that is not known here must not be given a bound by default.
+    assert op == "if", op
+    _, then, otherwise = args
+    least, most = (
+        choose(surely, then[i], choose(maybe, call(f, then[i], otherwise[i]), otherwise[i]))
+        for i, f in enumerate(("min", "max"))
+    )
+    return least, most

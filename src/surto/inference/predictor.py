@@ -13,6 +13,7 @@ from surto.engine.simulation import solver_for
 from surto.engine.solve import Schedule, Solution, Solver
 from surto.inference.box import Box
 from surto.inference.dataset import Dataset
+from surto.model import declarations as d
 from surto.model.evaluate import Array
 from surto.model.expr import COMPARISONS, depending_on, names_in, walk
 from surto.model.model import Model
@@ -33,7 +34,8 @@ class Predictor:
         self._schedules: dict[float, Schedule] = {}
         self.remarks: tuple[Diagnostic, ...] = ()
         seen = model._inline([model._observation(name).value for name in self._names])
-        used = set(names_in(*model._rhs, *model._initial, *seen))
+        acts = model._inline([e for event in model._all(d.Event) for e in event.expressions])
+        used = set(names_in(*model._rhs, *model._initial, *seen, *acts))
         # A parameter of the noise alone needs no sensitivities.
         self.moving = [index for index, name in enumerate(box.names) if name in used]
         self.exact = _is_differentiable(model, box.names)
@@ -101,4 +103,5 @@ def _is_differentiable(model: Model, free: Sequence[str]) -> bool:
     seen = model._inline([model._observation(name).value for name in model.observations])
     exprs = [*model._rhs, *seen]
     moved = depending_on(exprs, [*free, *model.states])
-    return not any(item.op in _JUMPING and item in moved for item in walk(exprs))
+    jumps = any(item.op in _JUMPING and item in moved for item in walk(exprs))
+    return not jumps and not model._all(d.Event)
