@@ -26,7 +26,7 @@ _OF_R0 = ("spectral_radius", "per_cycle", "growth_rate")
 NEWTON_STEPS = 60
 # Runs for `final` are ten times longer each time, until nothing moves by this share.
 HORIZONS, STILL = (1e3, 1e4, 1e5, 1e6), 1e-7
-# A coarser grid than for one run: the parabola through it is still good to five digits.
+# A coarser grid than for one run. Narrow peaks are solved again on a finer one.
 PEAK_STEPS = 120
 POINTS_AT_ONCE = 20_000
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from surto.diagnostics import Code, SurtoError, error
 from surto.engine import outcomes
 from surto.engine.inputs import input_rows
 from surto.engine.simulation import solver_for
-from surto.engine.solve import Schedule
+from surto.engine.solve import Schedule, Solver
 from surto.model import declarations as d
 from surto.model.evaluate import Array, value_of
 from surto.model.expr import QUANTITIES, Expr, names_in, node, walk
@@ -20,6 +21,9 @@ from surto.model.printing import to_text
 RUN_MEASURES = ("at", "total", "peak", "peak_time")
 # A peak is read off a grid of this many steps, through a parabola.
 PEAK_STEPS = 2000
+# Where the curve falls by more than this share beside its highest point, a parabola misleads, and
+# those two steps are divided into so many, up to so many times.
+MOST_DROP, ZOOM_STEPS, MOST_ZOOMS = 0.05, 32, 3
 # Runs are solved in groups of about this many values, so that memory stays flat.
 VALUES_AT_ONCE = 4_000_000
 
@@ -60,19 +64,48 @@ def measure(
     schedule = Schedule(times, np.ones((len(times), len(items))), rtol)
     watched, inputs, _ = input_rows(watched, values)
     solver, size = solver_for(watched, names), max(1, VALUES_AT_ONCE // (len(times) * len(items)))
-    parts = []
+    parts: list[list[Array]] = []
     for first in range(0, len(inputs), size):
-        solution = solver.solve(inputs[first : first + size], schedule, workers)
+        batch = inputs[first : first + size]
+        solution = solver.solve(batch, schedule, workers)
         if solution.reports[:, 0].all() and len(inputs) <= size:
             raise SurtoError(outcomes.failure(watched, inputs[0], solution.reports[0]))
-        rows = zip(items, horizons, solution.values, strict=True)
-        parts.append(
-            [
-                read(item.op, times[times <= h], curves[:, : (times <= h).sum()])
-                for item, h, curves in rows
-            ]
-        )
+        parts.append([])
+        for row, (item, horizon) in enumerate(zip(items, horizons, strict=True)):
+            within = times <= horizon
+            zoom = _Zoom(solver, row, item.op, schedule, len(batch) > 1)
+            parts[-1].append(zoom.read(batch, times[within], solution.values[row][:, within]))
     return np.concatenate(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class _Zoom:
+    """Reads one output, and solves again around each peak that is too narrow for its grid."""
+
+    solver: Solver
+    row: int
+    what: str
+    schedule: Schedule
+    # Whether to use lanes, as the first solve did, so that nothing more is compiled.
+    wide: bool
+
+    def read(self, inputs: Array, times: Array, curves: Array, zooms: int = MOST_ZOOMS) -> Array:
+        found = read(self.what, times, curves)
+        if not self.what.startswith("peak") or len(times) < 3 or not zooms:
+            return found
+        top, runs = curves.argmax(axis=1), np.arange(len(curves))
+        middle, highest = np.clip(top, 1, len(times) - 2), curves[runs, top]
+        lowest = np.minimum(curves[runs, middle - 1], curves[runs, middle + 1])
+        narrow = highest - lowest > MOST_DROP * np.abs(highest)
+        for at in np.unique(middle[narrow]):
+            chosen = narrow & (middle == at)
+            finer = np.linspace(times[at - 1], times[at + 1], ZOOM_STEPS + 1)
+            keep = np.ones((len(finer), self.schedule.keep.shape[1]))
+            solved = self.solver.solve(
+                inputs[chosen], replace(self.schedule, times=finer, keep=keep), wide=self.wide
+            )
+            found[chosen] = self.read(inputs[chosen], finer, solved.values[self.row], zooms - 1)
+        return found
 
 
 def read(what: str, times: Array, curves: Array) -> Array:

@@ -13,12 +13,13 @@ import numpy as np
 from surto.analysis.infected import infected_states
 from surto.diagnostics import Code, Diagnostic, error, listing, suggest
 from surto.display import Displayed
+from surto.engine.chance import head_counts
 from surto.engine.memory import require
 from surto.engine.parallel import in_order
 from surto.experiments.branching import extinction_chance
 from surto.experiments.quantiles import Quantiles
 from surto.experiments.runs import Runs, on_failures
-from surto.model.evaluate import Array
+from surto.model.evaluate import Array, value_of
 from surto.model.model import Model
 
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
@@ -107,7 +108,9 @@ class _Digest(NamedTuple):
 
 
 def _cutoff(model: Model) -> int:
-    return max(FEWEST_IN_AN_OUTBREAK, round(math.sqrt(max(*model.initial.values(), 0))))
+    sizes = {state: value_of(size, model._inputs) for state, size in head_counts(model).items()}
+    largest = max(0, *(value * sizes.get(state, 1) for state, value in model.initial.items()))
+    return max(FEWEST_IN_AN_OUTBREAK, round(math.sqrt(largest)))
 
 
 def _digest(runs: Runs, limits: Mapping[str, float], span: tuple[int, int]) -> _Digest:

@@ -143,7 +143,7 @@ def _measures(runs: Runs, span: tuple[int, int]) -> tuple[Array, Array, Diagnost
     varying = {
         name: row
         for name, row in batch.inputs.items()
-        if np.ptp(row) and name in runs.model._inputs
+        if name in runs.model._inputs and (row != runs.model._inputs[name]).any()
     }
     with suppress(SurtoError):
         if varying and not is_seasonal(runs.model):

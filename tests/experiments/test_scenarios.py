@@ -1,0 +1,42 @@
+"""Scenarios side by side."""
+
+import numpy as np
+import pytest
+from helpers import SIR, model_of, refusal, sir_path
+
+import surto
+
+pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
+MODEL = model_of(
+    SIR + "scenario masks: beta = 0.8*beta; scenario same: N = 1000; scenario fixed: beta = 0.3"
+)
+
+
+def test_cases_averted_peak_and_r0():
+    found = surto.compare(MODEL, ["masks"], until=100, step=1).outcomes
+    plain, masked = (sir_path(np.arange(101), beta) for beta in (0.5, 0.4))
+    assert found["baseline"]["cases"].value == pytest.approx(999 - plain[0, -1])
+    assert found["masks"]["averted"].value == pytest.approx(masked[0, -1] - plain[0, -1])
+    assert found["masks"]["peak"].value == pytest.approx(masked[1].max())
+    assert found["masks"]["spectral_radius"].value == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("method", ["ode", "exact"])
+def test_draws_are_paired(method):
+    vary = {"beta": (0.6, 0.9)}
+    found = surto.compare(MODEL, until=100, runs=200, vary=vary, method=method).outcomes
+    assert (found["same"]["averted"].value, found["same"]["averted"].low) == (0, None)
+    plain, masked, fixed = (
+        found[name]["spectral_radius"] for name in ("baseline", "masks", "fixed")
+    )
+    assert (masked.low, masked.high) == pytest.approx((0.8 * plain.low, 0.8 * plain.high))
+    assert (fixed.value, fixed.low) == (pytest.approx(1.2), None)
+
+
+def test_a_batch_of_one_run_has_the_r0_of_its_own_draw():
+    found = surto.compare(MODEL, ["masks"], until=9, runs=1, vary={"beta": (1, 2)}).outcomes
+    assert 4 < found["baseline"]["spectral_radius"].value < 8
+
+
+def test_a_model_without_scenarios_is_told_how_to_add_one():
+    assert "has no scenarios" in str(refusal(surto.compare, model_of(SIR)))
