@@ -257,7 +257,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """'; did you mean x?' for the choice nearest to a mistyped word, or nothing."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
-    return f"; did you mean {by_folded[nearest[0]]}?" if nearest else ""
+    return Text("; did you mean {name}?", name=by_folded[nearest[0]]) if nearest else ""
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -19,7 +19,7 @@ from surto.analysis.notation import Notation
 from surto.analysis.periodic import periodic_r0, population_cycles
 from surto.analysis.study import Study, in_fractions
 from surto.analysis.threshold import is_seasonal
-from surto.diagnostics import Code, SurtoError, error, listing, suggest
+from surto.diagnostics import Code, SurtoError, Text, error, listing, suggest
 from surto.model import declarations as d
 from surto.model.calculus import directional
 from surto.model.evaluate import value_of
@@ -85,7 +85,7 @@ class Quantities:
         known = self.model._inputs | ({"t": 0.0} | state if state else {})
         if loose := [name for name in names_in(expr) if name not in known]:
             if state and loose[0] in self.model.states:
-                raise no_answer(f"{loose[0]} never stops growing there")
+                raise no_answer(Text("{name} never stops growing there", name=loose[0]))
             fix = f"say when, as in endemic({loose[0]}), final({loose[0]}) or peak({loose[0]})"
             raise error(
                 Code.MISUSED_NAME, f"{loose[0]} changes with time, and is not one number", fix
@@ -138,19 +138,22 @@ class Quantities:
         stable = [point for point in points if point.stable]
         if len(stable or points) != 1:
             fix = (
-                "only its fractions settle: use fractions(…)"
+                Text("only its fractions settle: use fractions(…)")
                 if self.study.resting is not self.model
                 else ""
             )
             raise no_answer(
-                f"the model has {len(stable or points) or 'no'} endemic equilibria", fix
+                Text("the model has {count} endemic equilibria", count=len(stable or points))
+                if points
+                else Text("the model has no endemic equilibria"),
+                fix,
             )
         return (stable or points)[0]
 
     def _of_multiplier(self, item: Expr) -> float:
         cycles = population_cycles(self.model)
         if len(cycles) != 1:
-            raise no_answer(f"the model has {len(cycles) or 'no'} populations that can die out")
+            raise _not_one_population(len(cycles))
         return cycles[0].multiplier
 
     def _of_equilibria(self, item: Expr) -> float:
@@ -165,9 +168,7 @@ class Quantities:
 
     def _of_offspring_number(self, item: Expr) -> float | None:
         if len(self.study.offspring) != 1:
-            raise no_answer(
-                f"the model has {len(self.study.offspring) or 'no'} populations that can die out"
-            )
+            raise _not_one_population(len(self.study.offspring))
         return self.study.offspring[0].per_cycle
 
     def _of_fractions(self, item: Expr) -> float:
@@ -221,12 +222,28 @@ class Quantities:
         found = [numbers for _, numbers in self.study.invasions if state in numbers.split.infected]
         if len(found) != 1:
             raise no_answer(
-                f"there are {len(found) or 'no'} equilibria of other strains for {state} to invade"
+                Text(
+                    "there are {count} equilibria of other strains for {state} to invade",
+                    count=len(found),
+                    state=state,
+                )
+                if found
+                else Text(
+                    "there are no equilibria of other strains for {state} to invade", state=state
+                )
             )
         return found[0].spectral_radius
 
 
+def _not_one_population(count: int) -> SurtoError:
+    return no_answer(
+        Text("the model has {count} populations that can die out", count=count)
+        if count
+        else Text("the model has no populations that can die out")
+    )
+
+
 def _number(value: float | None, item: Expr) -> Expr:
     if value is None or not np.isfinite(value):
-        raise no_answer(f"{to_text(item)} does not exist for this model")
+        raise no_answer(Text("{name} does not exist for this model", name=to_text(item)))
     return number(float(value))

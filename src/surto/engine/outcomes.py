@@ -23,11 +23,15 @@ def endless_event(model: Model, report: Array) -> Diagnostic:
     """The event that has fired most often."""
     stated, counts = model._all(d.Event), report[Report.VARIABLES + len(model.states) :]
     count, index = max((counts[i], i) for i in range(len(stated)))
-    message = (
-        f"{events.label(stated[index])} fires without end: "
-        f"{count:,.0f} times by t = {report[Report.TIME]:.6g}"
+    message = Text(
+        "{event} fires without end: {count:,.0f} times by t = {time:.6g}",
+        event=events.label(stated[index]),
+        count=count,
+        time=report[Report.TIME],
     )
-    fix = "make its action leave its condition well behind, space out its repeats, or add `once`"
+    fix = Text(
+        "make its action leave its condition well behind, space out its repeats, or add `once`"
+    )
     return Diagnostic(Code.EVENT_LOOP, message, fix, stated[index].at)
 
 
@@ -42,25 +46,42 @@ def failure(model: Model, inputs: Array, report: Array) -> Diagnostic:
     with np.errstate(all="ignore"):
         pace = np.nan_to_num(np.abs(slope) / (np.abs(y) + 1e-300))
     culprit: d.State | d.Observation = model._all(d.State)[pace.argmax()]
-    when = f"t = {t:.6g}"
+    when = Text("t = {time:.6g}", time=t)
     if report[Report.STATUS] == Status.STIFF:
-        message = f"the model is stiff at {when}, and too large for the implicit method"
-        fix = "replace its fastest processes by their equilibria"
+        message = Text(
+            "the model is stiff at {when}, and too large for the implicit method", when=when
+        )
+        fix = Text("replace its fastest processes by their equilibria")
     elif np.nanmax(np.abs(y), initial=0) / BLOWN_UP > max(start, 1) and t > 0:
         row = int(np.nanargmax(np.abs(y)))
         culprit = model._all(d.State)[row]
-        message = f"the solution blows up at {when}: {culprit.name} has reached {y[row]:.3g}"
-        fix = "look for a wrong sign, or a missing division by the population, in its terms"
+        message = Text(
+            "the solution blows up at {when}: {name} has reached {value:.3g}",
+            when=when,
+            name=culprit.name,
+            value=y[row],
+        )
+        fix = Text("look for a wrong sign, or a missing division by the population, in its terms")
     elif undefined := _first_undefined(model, known, t, y, slope):
         culprit = undefined
-        message = f"{culprit.name} or its rate of change is not a number at {when}"
-        fix = "look for a division by zero, or the root or log of a negative, in its terms"
+        message = Text(
+            "{name} or its rate of change is not a number at {when}", when=when, name=culprit.name
+        )
+        fix = Text("look for a division by zero, or the root or log of a negative, in its terms")
     elif report[Report.STATUS] == Status.TOO_MANY_STEPS:
-        message = f"the solver ran out of steps at {when}, where {culprit.name} moves fastest"
-        fix = "an `if` on a state may be switching back and forth; a min() cap does not"
+        message = Text(
+            "the solver ran out of steps at {when}, where {name} moves fastest",
+            when=when,
+            name=culprit.name,
+        )
+        fix = Text("an `if` on a state may be switching back and forth; a min() cap does not")
     else:
-        message = f"the solution blows up at {when}: {culprit.name} changes infinitely fast"
-        fix = "look for a denominator that reaches zero, or a wrong sign, in its terms"
+        message = Text(
+            "the solution blows up at {when}: {name} changes infinitely fast",
+            when=when,
+            name=culprit.name,
+        )
+        fix = Text("look for a denominator that reaches zero, or a wrong sign, in its terms")
     return Diagnostic(Code.SOLVER_FAILED, message, fix, culprit.at)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from surto.diagnostics import Code, suggest
+from surto.diagnostics import Code, Text, suggest
 from surto.language.tokens import RESERVED, SUPERSCRIPTS, Statement, Token
 from surto.model.expr import (
     COMPARISONS,
@@ -93,20 +93,22 @@ def _atom(s: Statement, depth: int) -> Expr:
         close(s, token)
         return inside
     if token.kind != "name" or token.text in RESERVED - {"t", "if"}:
-        raise s.unexpected("a number, a name or a bracket")
+        raise s.unexpected(Text("a number, a name or a bracket"))
     s.next()
     if s.peek().kind == "(" and s.quantities and token.text in QUANTITIES:
         return _quantity(s, token, depth)
     if s.peek().kind == "(" and (token.text in _ARITY or token.text in _OTHER_NAMES):
         return _call(s, token, _OTHER_NAMES.get(token.text, token.text), depth)
     if token.text == "if":
-        raise s.unexpected("`(`", "write if(condition, value, otherwise)")
+        raise s.unexpected("`(`", Text("write if(condition, value, otherwise)"))
     if s.peek().kind == "(" and not skip_of_time(s):
         known = [*_ARITY, *(QUANTITIES if s.quantities else ())]
         raise s.error(
             token,
-            f"{token.text} is not a function{suggest(token.text, known)}",
-            f"to multiply, write {token.text}*(…)",
+            Text(
+                "{name} is not a function{hint}", name=token.text, hint=suggest(token.text, known)
+            ),
+            Text("to multiply, write {name}*(…)", name=token.text),
             Code.UNDEFINED_NAME,
         )
     s.uses.append(token)
@@ -125,7 +127,7 @@ def skip_of_time(s: Statement) -> bool:
 def _quantity(s: Statement, token: Token, depth: int) -> Expr:
     if token.text != "route":
         return _call(s, token, token.text, depth)
-    opening, name = s.next(), s.name("the name of a route")
+    opening, name = s.next(), s.name(Text("the name of a route"))
     close(s, opening)
     return node("route", value=name.text)
 
@@ -150,17 +152,19 @@ def close(s: Statement, opening: Token) -> None:
     """Read the bracket that closes `opening`."""
     closing = ")" if opening.kind == "(" else "]"
     if s.peek().kind == "end":
-        raise s.error(opening, "this bracket is never closed", f"add `{closing}`")
+        raise s.error(
+            opening, Text("this bracket is never closed"), Text("add `{closing}`", closing=closing)
+        )
     s.expect(closing, missing_operator(s))
 
 
 def missing_operator(s: Statement) -> str:
     """The fix for two values side by side, or for `=` in a condition."""
     if s.tokens[s.position - 1].kind == "string":
-        return 'inside text, write a quotation mark as \\"'
+        return Text('inside text, write a quotation mark as \\"')
     if s.peek().kind in ("name", "number", "("):
-        return "write * between factors, as in beta*S*I"
-    return "to compare, write ==" if s.peek().kind == "=" else ""
+        return Text("write * between factors, as in beta*S*I")
+    return Text("to compare, write ==") if s.peek().kind == "=" else ""
 
 
 def exact(s: Statement, token: Token) -> Fraction:
@@ -171,7 +175,9 @@ def exact(s: Statement, token: Token) -> Fraction:
             return Fraction(0)
         if 0 < abs(float(text)) < math.inf:
             return Fraction(text)
-    message = f"{text[:30]} is beyond floating point, which runs from 1e-308 to 1e308"
+    message = Text(
+        "{number} is beyond floating point, which runs from 1e-308 to 1e308", number=text[:30]
+    )
     raise s.error(token, message, code=Code.LIMIT)
 
 
@@ -179,8 +185,8 @@ def _deeper(s: Statement, depth: int) -> int:
     if depth >= MAX_NESTING:
         raise s.error(
             s.peek(),
-            f"this expression has more than {MAX_NESTING} levels of nesting",
-            "name its parts with `let`",
+            Text("this expression has more than {most} levels of nesting", most=MAX_NESTING),
+            Text("name its parts with `let`"),
             Code.LIMIT,
         )
     return depth + 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from surto.diagnostics import Code, Diagnostic, listing, suggest
+from surto.diagnostics import Code, Diagnostic, Text, listing, suggest
 from surto.language.tokens import Statement
 from surto.model import declarations as d
 from surto.model.expr import (
@@ -22,7 +22,12 @@ from surto.model.expr import (
 from surto.model.model import Model
 
 BUILT_IN = {"pi": PI, "π": PI} | {q: node(q) for q, (_, most) in QUANTITIES.items() if most == 0}
-_KINDS = {d.Parameter: "a parameter", d.State: "a state", d.Let: "a let", d.Flow: "a flow"}
+_KINDS = {
+    d.Parameter: Text("a parameter"),
+    d.State: Text("a state"),
+    d.Let: Text("a let"),
+    d.Flow: Text("a flow"),
+}
 
 
 def declared(items: Iterable[d.Declaration]) -> dict[str, d.Declaration]:
@@ -42,12 +47,18 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
         for token in s.states:
             name = token.text
             if name in known and not isinstance(known[name], d.State):
-                message = f"{name} is {_KINDS[type(known[name])]}, but a state is needed here"
+                message = Text(
+                    "{name} is {kind}, but a state is needed here",
+                    name=name,
+                    kind=_KINDS[type(known[name])],
+                )
                 yield Diagnostic(Code.MISUSED_NAME, message, "", s.locate(token))
             elif name not in known and name not in reported:
                 reported.add(name)
-                message = f"{name} is not defined{suggest(name, model.states)}"
-                fix = f"declare it with its initial value: `state {name} = 0`"
+                message = Text(
+                    "{name} is not defined{hint}", name=name, hint=suggest(name, model.states)
+                )
+                fix = Text("declare it with its initial value: `state {name} = 0`", name=name)
                 yield Diagnostic(Code.UNDEFINED_NAME, message, fix, s.locate(token))
         for token in s.uses:
             name = token.text
@@ -56,17 +67,23 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
             )
             if not (name in known or name in reported or built_in):
                 reported.add(name)
-                message = f"{name} is not defined{suggest(name, [*known, *doubtful])}"
-                fix = f"correct the name, or declare it: `param {name} = …`"
+                message = Text(
+                    "{name} is not defined{hint}",
+                    name=name,
+                    hint=suggest(name, [*known, *doubtful]),
+                )
+                fix = Text("correct the name, or declare it: `param {name} = …`", name=name)
                 if s.quantities and name in ("R0", "r0"):
-                    fix = "say which reproduction number: spectral_radius or per_cycle"
+                    fix = Text("say which reproduction number: spectral_radius or per_cycle")
                 elif name in model.observations:
-                    fix = f"{name} is an observation; give the expression a name with `let`"
+                    fix = Text(
+                        "{name} is an observation; give the expression a name with `let`", name=name
+                    )
                 yield Diagnostic(Code.UNDEFINED_NAME, message, fix, s.locate(token))
         for token in s.of_time:
             if isinstance(known.get(token.text), d.Parameter):
-                message = f"{token.text} is a constant, and not a function of time"
-                fix = f"write {token.text}, or {token.text}*t to multiply"
+                message = Text("{name} is a constant, and not a function of time", name=token.text)
+                fix = Text("write {name}, or {name}*t to multiply", name=token.text)
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, s.locate(token))
 
 
@@ -82,9 +99,9 @@ def undefined_in_scenario(model: Model) -> Iterator[Diagnostic]:
         )
         for name in (*names_in(*item.expressions), *states):
             if name != "t" and name not in model._named:
-                message = f"{name} is declared only in another scenario"
+                message = Text("{name} is declared only in another scenario", name=name)
                 yield Diagnostic(
-                    Code.UNDEFINED_NAME, message, "declare it in this one too", item.at
+                    Code.UNDEFINED_NAME, message, Text("declare it in this one too"), item.at
                 )
 
 
@@ -93,7 +110,11 @@ def unknown_in_claims(model: Model) -> Iterator[Diagnostic]:
     for claim in model._all(d.Claim):
         for name in claim.scenarios:
             if name not in model.scenarios:
-                message = f"there is no scenario {name}{suggest(name, model.scenarios)}"
+                message = Text(
+                    "there is no scenario {name}{hint}",
+                    name=name,
+                    hint=suggest(name, model.scenarios),
+                )
                 yield Diagnostic(Code.UNDEFINED_NAME, message, "", claim.at)
 
 
@@ -103,24 +124,34 @@ def duplicates(model: Model) -> Iterator[Diagnostic]:
     for item in model._declarations:
         first = seen.setdefault(item.key, item)
         if first is not item and isinstance(item.key, tuple):
-            what = f"the equation of {item.key[1]}" if isinstance(item, d.Equation) else item.key[1]
-            message = f"{what} is declared twice{_first_on(first)}"
-            yield Diagnostic(Code.DUPLICATE, message, "remove or rename one of them", item.at)
+            what = (
+                Text("the equation of {key}", key=item.key[1])
+                if isinstance(item, d.Equation)
+                else item.key[1]
+            )
+            message = Text("{what} is declared twice{where}", what=what, where=_first_on(first))
+            yield Diagnostic(Code.DUPLICATE, message, Text("remove or rename one of them"), item.at)
     by_flow = {state: flow for flow in reversed(model._all(d.Flow)) for state in flow.changes}
     for equation in model._all(d.Equation):
         if flow := by_flow.get(equation.name):
-            message = f"{equation.name} is driven by this equation and by a flow{_first_on(flow)}"
-            fix = "write all of its terms as flows, or all of them in the equation"
+            message = Text(
+                "{name} is driven by this equation and by a flow{where}",
+                name=equation.name,
+                where=_first_on(flow),
+            )
+            fix = Text("write all of its terms as flows, or all of them in the equation")
             yield Diagnostic(Code.DUPLICATE, message, fix, equation.at)
     for seen_as in model._all(d.Observation):
         name = seen_as.name
         if isinstance(model._named.get(name), d.State) and seen_as.value is not symbol(name):
-            message = f"the observation {name} has the name of a state, but another value"
-            yield Diagnostic(Code.DUPLICATE, message, "rename the observation", seen_as.at)
+            message = Text(
+                "the observation {name} has the name of a state, but another value", name=name
+            )
+            yield Diagnostic(Code.DUPLICATE, message, Text("rename the observation"), seen_as.at)
 
 
 def _first_on(first: d.Declaration) -> str:
-    return f" (line {first.at.line})" if first.at else ""
+    return Text(" (line {line})", line=first.at.line) if first.at else ""
 
 
 def cycles(model: Model) -> Iterator[Diagnostic]:
@@ -130,9 +161,13 @@ def cycles(model: Model) -> Iterator[Diagnostic]:
         TopologicalSorter(uses).prepare()
     except CycleError as cycle:
         path = cycle.args[1][::-1]
-        message = f"{path[0]} is defined in terms of itself: {' → '.join(path[:12])}"
+        message = Text(
+            "{name} is defined in terms of itself: {names}",
+            name=path[0],
+            names=" → ".join(path[:12]),
+        )
         initial = any(isinstance(model._named[name], d.State) for name in path)
-        fix = "give the initial values from numbers and parameters" if initial else ""
+        fix = Text("give the initial values from numbers and parameters") if initial else ""
         yield Diagnostic(Code.CIRCULAR, message, fix, model._named[path[0]].at)
 
 
@@ -143,8 +178,10 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
         for expr in _constants_of(item):
             moving = [n for n in names_in(expr) if model._definitions.get(n, symbol(n)) in varying]
             if moving:
-                message = f"this must be a constant, but {moving[0]} changes with time"
-                fix = "use `let` for what depends on states or time"
+                message = Text(
+                    "this must be a constant, but {name} changes with time", name=moving[0]
+                )
+                fix = Text("use `let` for what depends on states or time")
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
         yield from _misplaced_integrals(item)
         for action in item.actions if isinstance(item, d.Event) else ():
@@ -152,13 +189,23 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
                 *model.states,
                 *model._inputs,
             ):
-                message = (
-                    f"an event can set a state or a plain parameter, and {action.name} is neither"
+                message = Text(
+                    "an event can set a state or a plain parameter, and {name} is neither",
+                    name=action.name,
                 )
-                yield Diagnostic(Code.MISUSED_NAME, message, "set what it is made from", item.at)
+                yield Diagnostic(
+                    Code.MISUSED_NAME, message, Text("set what it is made from"), item.at
+                )
         if isinstance(item, d.Data) and item.name not in (*model.observations, *model.states):
-            message = f"{item.name} is not an observation{suggest(item.name, model.observations)}"
-            fix = f"the observations are: {listing(model.observations) or 'none yet'}"
+            message = Text(
+                "{name} is not an observation{hint}",
+                name=item.name,
+                hint=suggest(item.name, model.observations),
+            )
+            fix = Text(
+                "the observations are: {names}",
+                names=listing(model.observations) or Text("none yet"),
+            )
             yield Diagnostic(Code.UNDEFINED_NAME, message, fix, item.at)
 
 
@@ -183,7 +230,10 @@ def _misplaced_integrals(item: d.Declaration) -> Iterator[Diagnostic]:
         roots = [part.args[0] for part in walk(roots) if part.op in INTEGRALS]
     for part in walk(roots):
         if part.op in INTEGRALS:
-            message = f"{part.op}(…) can only stand in an observation, and not inside another"
-            fix = f"write `observe name = {part.op}(…)`"
+            message = Text(
+                "{function}(…) can only stand in an observation, and not inside another",
+                function=part.op,
+            )
+            fix = Text("write `observe name = {function}(…)`", function=part.op)
             yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
             return

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from surto.diagnostics import Code, SurtoError, listing, suggest
+from surto.diagnostics import Code, SurtoError, Text, listing, suggest
 from surto.language.events import event, override, population
 from surto.language.expressions import close, exact, expression, missing_operator, skip_of_time
 from surto.language.pieces import bounds, date, separated, string, unit_of
@@ -26,7 +26,7 @@ def statement(s: Statement) -> Declared:
     subject = s.peek(1) if _opens_with_keyword(s) else s.peek()
     found = _declarations(s)
     if s.peek().kind != "end":
-        raise s.unexpected("the end of the statement", missing_operator(s))
+        raise s.unexpected(Text("the end of the statement"), missing_operator(s))
     return [replace(item, description=s.comment, at=s.locate(subject)) for item in found]
 
 
@@ -54,34 +54,47 @@ def _declarations(s: Statement) -> Declared:
 def _not_a_statement(s: Statement) -> SurtoError:
     first, second = s.peek(), s.peek(1)
     if first.kind in ("+", "-", "*", "/"):
-        fix = "to continue the line above, put the whole expression in brackets"
-        return s.error(first, f"a statement cannot start with `{first.text}`", fix)
+        fix = Text("to continue the line above, put the whole expression in brackets")
+        return s.error(first, Text("a statement cannot start with `{text}`", text=first.text), fix)
     if first.kind == "name" and second.kind == "=" and first.text not in _BY_KEYWORD:
-        fix = f"write `param {first.text} = …`, or `state`, `let`, or the equation `{first.text}'`"
-        return s.error(first, f"what is {first.text}?", fix)
+        fix = Text(
+            "write `param {text} = …`, or `state`, `let`, or the equation `{text}'`",
+            text=first.text,
+        )
+        return s.error(first, Text("what is {text}?", text=first.text), fix)
     if first.text in _BY_KEYWORD:
         s.next()
-        return s.unexpected("a name")
+        return s.unexpected(Text("a name"))
     return s.error(
         first,
-        f"`{first.text[:40]}` does not start a "
-        f"statement{suggest(first.text, [*_BY_KEYWORD, 'strata'])}",
-        f"a statement is a flow, an equation, or one of: {listing([*_BY_KEYWORD, 'strata'], 30)}",
+        Text(
+            "`{text}` does not start a statement{hint}",
+            text=first.text[:40],
+            hint=suggest(first.text, [*_BY_KEYWORD, "strata"]),
+        ),
+        Text(
+            "a statement is a flow, an equation, or one of: {names}",
+            names=listing([*_BY_KEYWORD, "strata"], 30),
+        ),
     )
 
 
 def _time_unit(s: Statement) -> str:
-    token = s.name("a unit of time")
+    token = s.name(Text("a unit of time"))
     unit = canonical_unit(token.text)
     if unit not in DAYS_IN:
-        message = f"{token.text} is not a unit of time{suggest(token.text, DAYS_IN)}"
-        raise s.error(token, message, f"use one of: {listing(DAYS_IN)}", Code.BAD_VALUE)
+        message = Text(
+            "{name} is not a unit of time{hint}", name=token.text, hint=suggest(token.text, DAYS_IN)
+        )
+        raise s.error(
+            token, message, Text("use one of: {names}", names=listing(DAYS_IN)), Code.BAD_VALUE
+        )
     return unit
 
 
 def _assignment(s: Statement, keyword: str) -> tuple[str, Expr, Expr | None]:
     name = s.name().text
-    s.expect("=", f"give it a value: `{keyword} {name} = …`")
+    s.expect("=", Text("give it a value: `{keyword} {name} = …`", keyword=keyword, name=name))
     return name, expression(s), unit_of(s)
 
 
@@ -91,17 +104,28 @@ def _parameter(s: Statement) -> Declared:
     unit, tilde = unit or unit_of(s), s.peek()
     prior = _prior(s) if s.accept("~") else None
     if prior and not limits:
-        raise s.error(tilde, f"the prior of {name} needs a range", "put `in low..high` before it")
+        raise s.error(
+            tilde,
+            Text("the prior of {name} needs a range", name=name),
+            Text("put `in low..high` before it"),
+        )
     column = string(s) if not limits and s.accept("from") else None
     return [d.Parameter(name, value, unit, limits, prior, column)]
 
 
 def _prior(s: Statement) -> tuple[str, tuple[Expr, ...]]:
-    token = s.name("a kind of prior")
+    token = s.name(Text("a kind of prior"))
     if token.text not in d.PRIOR_FAMILIES:
-        message = f"{token.text} is not a kind of prior{suggest(token.text, d.PRIOR_FAMILIES)}"
+        message = Text(
+            "{name} is not a kind of prior{hint}",
+            name=token.text,
+            hint=suggest(token.text, d.PRIOR_FAMILIES),
+        )
         raise s.error(
-            token, message, f"use one of: {listing(d.PRIOR_FAMILIES)}", Code.UNDEFINED_NAME
+            token,
+            message,
+            Text("use one of: {names}", names=listing(d.PRIOR_FAMILIES)),
+            Code.UNDEFINED_NAME,
         )
     args, opening, wanted = [], s.peek(), d.PRIOR_FAMILIES[token.text]
     if s.accept("("):
@@ -113,15 +137,21 @@ def _prior(s: Statement) -> tuple[str, tuple[Expr, ...]]:
             if wanted
             else f"{token.text} alone; it covers the range"
         )
-        raise s.error(token, f"{token.text} takes {len(wanted)} arguments", f"write {form}")
+        raise s.error(
+            token,
+            Text("{name} takes {wanted} arguments", name=token.text, wanted=len(wanted)),
+            Text("write {form}", form=form),
+        )
     return token.text, tuple(args)
 
 
 def _state(s: Statement) -> Declared:
     state = d.State(*_assignment(s, "state"))
     if s.peek().text == "in":
-        fix = f"to fit it, write `param {state.name}0 = … in …` and start the state at that"
-        raise s.error(s.peek(), "only a parameter can have a range", fix)
+        fix = Text(
+            "to fit it, write `param {name}0 = … in …` and start the state at that", name=state.name
+        )
+        raise s.error(s.peek(), Text("only a parameter can have a range"), fix)
     return [state]
 
 
@@ -129,7 +159,7 @@ def _side(s: Statement, end: str) -> d.Side:
     members: list[tuple[str, Fraction]] = []
     while s.peek().kind not in (end, "end"):
         if members and not s.accept("+"):
-            raise s.unexpected(f"`+` or `{end}`", _FLOW_FORM)
+            raise s.unexpected(Text("`+` or `{end}`", end=end), _FLOW_FORM)
         count = Fraction(1)
         if s.peek().kind == "number":
             count = exact(s, s.next())
@@ -149,7 +179,7 @@ def _flow(s: Statement) -> d.Flow:
     first = s.peek()
     sources, targets = _side(s, "->"), _side(s, "@")
     if not sources and not targets:
-        raise s.error(first, "this flow has no state on either side", _FLOW_FORM)
+        raise s.error(first, Text("this flow has no state on either side"), _FLOW_FORM)
     return d.Flow(name, sources, targets, expression(s))
 
 
@@ -188,19 +218,25 @@ def _observation(s: Statement) -> d.Observation:
 
 def noise(s: Statement) -> tuple[str, Expr | None]:
     """Read a noise family, and its argument if it is given."""
-    token = s.name("a kind of noise")
+    token = s.name(Text("a kind of noise"))
     if token.text not in d.NOISE_FAMILIES:
         raise s.error(
             token,
-            f"{token.text} is not a kind of noise{suggest(token.text, d.NOISE_FAMILIES)}",
-            f"use one of: {listing(d.NOISE_FAMILIES)}",
+            Text(
+                "{name} is not a kind of noise{hint}",
+                name=token.text,
+                hint=suggest(token.text, d.NOISE_FAMILIES),
+            ),
+            Text("use one of: {names}", names=listing(d.NOISE_FAMILIES)),
             Code.UNDEFINED_NAME,
         )
     if s.peek().kind != "(":
         return token.text, None
     opening = s.next()
     if d.NOISE_FAMILIES[token.text] is None:
-        raise s.error(opening, f"{token.text} takes no argument: its mean is the observation")
+        raise s.error(
+            opening, Text("{name} takes no argument: its mean is the observation", name=token.text)
+        )
     dispersion = expression(s)
     close(s, opening)
     return token.text, dispersion
@@ -215,7 +251,7 @@ def _marks(s: Statement, new_infection: bool) -> Declared:
 
 def _disease_free(s: Statement) -> d.Declaration:
     name = s.state()
-    s.expect("=", "write `disease_free S = N, R = 0`")
+    s.expect("=", Text("write `disease_free S = N, R = 0`"))
     return d.DiseaseFree(name, expression(s))
 
 
@@ -225,7 +261,7 @@ def _data(s: Statement) -> Declared:
     s.expect("every", form)
     token, period = s.peek(), _time_unit(s)
     if DAYS_IN[period] < 1:
-        raise s.error(token, "data come by day, week, month or year", code=Code.BAD_VALUE)
+        raise s.error(token, Text("data come by day, week, month or year"), code=Code.BAD_VALUE)
     s.expect("from", form)
     first = date(s)
     s.expect("=", form)
@@ -240,22 +276,22 @@ def _figure(s: Statement) -> Fraction | None:
     if s.accept("NA"):
         return None
     if s.peek().kind != "number":
-        raise s.unexpected("a number or NA")
+        raise s.unexpected(Text("a number or NA"))
     return exact(s, s.next())
 
 
 def _route(s: Statement) -> Declared:
     name = s.name().text
-    s.expect("=", "write `route sexual = beta_s`, naming parameters or flows")
+    s.expect("=", Text("write `route sexual = beta_s`, naming parameters or flows"))
     s.uses += (markers := separated(s, Statement.name))
     return [d.Route(name, tuple(symbol(token.text) for token in markers))]
 
 
 def _scenario(s: Statement) -> Declared:
     name = s.name().text
-    s.expect(":", "write `scenario masks: beta = 0.2`, or any statement after the colon")
+    s.expect(":", Text("write `scenario masks: beta = 0.2`, or any statement after the colon"))
     if s.peek().text in ("scenario", "claim") and _opens_with_keyword(s):
-        raise s.error(s.peek(), f"a scenario cannot hold a {s.peek().text}")
+        raise s.error(s.peek(), Text("a scenario cannot hold a {text}", text=s.peek().text))
     changes = (
         list[d.Declaration](separated(s, override)) if s.peek(1).kind == "=" else _declarations(s)
     )
@@ -264,8 +300,8 @@ def _scenario(s: Statement) -> Declared:
 
 def _claim(s: Statement) -> Declared:
     label = string(s)
-    scenarios = separated(s, lambda s: s.name("a scenario").text) if s.accept("under") else []
-    s.expect(":", 'write `claim "R0" under table1: per_cycle = 2.31`')
+    scenarios = separated(s, lambda s: s.name(Text("a scenario")).text) if s.accept("under") else []
+    s.expect(":", Text('write `claim "R0" under table1: per_cycle = 2.31`'))
     s.quantities = True
     if s.peek().text == "equilibrium" and s.peek(1).kind == "(":
         s.next()

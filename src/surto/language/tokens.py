@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from surto.diagnostics import Code, Location, SurtoError, error
+from surto.diagnostics import Code, Location, SurtoError, Text, error
 
 RESERVED = frozenset({"t", "in", "if", "and", "or", "not"})
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -100,20 +100,22 @@ class Statement:
         if not self.accept(text):
             raise self.unexpected(f"`{text}`", fix)
 
-    def name(self, what: str = "a name") -> Token:
+    def name(self, what: str = "") -> Token:
         """Read a name that the user may choose."""
         token = self.peek()
         if token.kind != "name":
-            raise self.unexpected(what)
+            raise self.unexpected(what or Text("a name"))
         if token.text in RESERVED:
             reserved = ", ".join(sorted(RESERVED))
-            fix = f"choose another name; only these are reserved: {reserved}"
-            raise self.error(token, f"{token.text} is reserved", fix)
+            fix = Text(
+                "choose another name; only these are reserved: {reserved}", reserved=reserved
+            )
+            raise self.error(token, Text("{name} is reserved", name=token.text), fix)
         return self.next()
 
     def state(self) -> str:
         """Read the name of a state."""
-        self.states.append(self.name("the name of a state"))
+        self.states.append(self.name(Text("the name of a state")))
         return self.states[-1].text
 
     def locate(self, token: Token) -> Location:
@@ -130,25 +132,31 @@ class Statement:
     def unexpected(self, wanted: str, fix: str = "") -> SurtoError:
         """An error for the next token, with the usual cause of it as the fix."""
         token = self.peek()
-        found = "the end of the statement" if token.kind == "end" else f"`{token.text[:40]}`"
-        return self.error(token, f"expected {wanted}, found {found}", self._usual_cause() or fix)
+        found = Text("the end of the statement") if token.kind == "end" else f"`{token.text[:40]}`"
+        return self.error(
+            token,
+            Text("expected {wanted}, found {found}", wanted=wanted, found=found),
+            self._usual_cause() or fix,
+        )
 
     def _usual_cause(self) -> str:
         token, before = self.peek(), self.tokens[max(self.position - 1, 0)]
         if token.text == "," and before.kind == self.peek(1).kind == "number":
-            return "write decimals with a point, and no thousands mark: 0.5, 16000"
+            return Text("write decimals with a point, and no thousands mark: 0.5, 16000")
         if token.text == "." and before.kind == "number":
-            return f"a number cannot end in a dot: write {before.text} or {before.text}.0"
+            return Text(
+                "a number cannot end in a dot: write {number} or {number}.0", number=before.text
+            )
         if token.text in ('"', "“"):
-            return "close the quotation marks on the same line"
+            return Text("close the quotation marks on the same line")
         if token.kind == "end" and before.kind in ("+", "-", "*", "/", "^"):
-            return "to continue on the next line, put the expression in brackets"
+            return Text("to continue on the next line, put the expression in brackets")
         return {
-            "%": "write a percentage as a fraction (0.3), and a remainder as mod(a, b)",
-            "&": "write `and`",
-            "|": "write `or`",
-            ";": "write one statement on each line",
-            "{": "use round brackets",
+            "%": Text("write a percentage as a fraction (0.3), and a remainder as mod(a, b)"),
+            "&": Text("write `and`"),
+            "|": Text("write `or`"),
+            ";": Text("write one statement on each line"),
+            "{": Text("use round brackets"),
         }.get(token.text, "")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from surto.diagnostics import Code, Diagnostic
+from surto.diagnostics import Code, Diagnostic, Text
 from surto.model import declarations as d
 from surto.model.evaluate import evaluate, value_of
 from surto.model.expr import INTEGRALS, QUANTITIES, Expr, walk
@@ -20,8 +20,8 @@ def out_of_range(model: Model) -> Iterator[Diagnostic]:
         return
     for name, value in (model.parameters | model.initial).items():
         if not math.isfinite(value):
-            fix = "look for a division by zero, an overflow, or the root or log of a negative"
-            message = f"{name} comes to {value}"
+            fix = Text("look for a division by zero, an overflow, or the root or log of a negative")
+            message = Text("{name} comes to {value}", name=name, value=str(value))
             yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
     for item in model._declarations:
         if isinstance(item, d.Flow | d.Equation):
@@ -29,12 +29,24 @@ def out_of_range(model: Model) -> Iterator[Diagnostic]:
     for event in model._all(d.Event):
         if event.every and not value_of(model._inline([event.every])[0], model._inputs) > 0:
             yield Diagnostic(
-                Code.BAD_VALUE, "the time between an event's repeats must be positive", "", event.at
+                Code.BAD_VALUE,
+                Text("the time between an event's repeats must be positive"),
+                "",
+                event.at,
             )
     for name, (low, high) in model.ranges.items():
         if not -math.inf < low < high < math.inf:
-            message = f"the range of {name}, {low:.6g}..{high:.6g}, is empty"
-            fix = "put the smaller end first" if low > high else "to fix the value, drop the range"
+            message = Text(
+                "the range of {name}, {low:.6g}..{high:.6g}, is empty",
+                name=name,
+                low=low,
+                high=high,
+            )
+            fix = (
+                Text("put the smaller end first")
+                if low > high
+                else Text("to fix the value, drop the range")
+            )
             yield Diagnostic(Code.BAD_VALUE, message, fix, model._named[name].at)
 
 
@@ -42,7 +54,7 @@ def _divisions_by_zero(model: Model, item: d.Flow | d.Equation) -> Iterator[Diag
     """A parameter that is 0 under a fraction bar, unless an `if` may be guarding against that."""
     for part in walk([item.value], opaque=lambda part: part.op == "if"):
         if part.op == "inv" and model._inputs.get(part.args[0].value) == 0:
-            message = f"{part.args[0].value} is 0, and this divides by it"
+            message = Text("{value} is 0, and this divides by it", value=part.args[0].value)
             yield Diagnostic(Code.BAD_VALUE, message, "", item.at)
 
 
@@ -59,7 +71,7 @@ def _bad_constants(model: Model) -> Iterator[Diagnostic]:
         if not math.isfinite(value) and all(math.isfinite(values[arg]) for arg in part.args):
             text, at = to_text(part)[:60], constants[part].at
             if math.isnan(value) or part.op in ("inv", "log", "log10"):
-                yield Diagnostic(Code.BAD_VALUE, f"{text} is not a number", "", at)
+                yield Diagnostic(Code.BAD_VALUE, Text("{text} is not a number", text=text), "", at)
             else:
-                message = f"{text} is beyond floating point, which ends at 1e308"
+                message = Text("{text} is beyond floating point, which ends at 1e308", text=text)
                 yield Diagnostic(Code.LIMIT, message, "", at)

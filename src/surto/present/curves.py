@@ -12,7 +12,7 @@ from surto.diagnostics import Text
 from surto.model.evaluate import Array
 from surto.model.model import Model
 from surto.present import blocks as b
-from surto.present.locale import say
+from surto.present.locale import say, unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +92,6 @@ def plot(run: Curves, ax: Axes, names: Sequence[str] | str | None = None) -> Non
         if run.banded:
             ax.fill_between(x, low, high, color=style.line_style(index)["color"], alpha=0.18, lw=0)
     units = {model._unit(name) for name in names}
-    style.number_axis(ax.yaxis, say(units.pop()) if len(units) == 1 else None)
+    style.number_axis(ax.yaxis, unit(units.pop()) if len(units) == 1 else None)
     style.time_axis(ax, clock, model.time_unit)
     style.legend(ax, ncols=1 + len(names) // 6, fontsize=8)

@@ -21,6 +21,9 @@ LANGUAGES = {"en": "en", "pt": "pt_BR"}
 UNIT_WORDS = (*DAYS_IN, "person")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ISO_DATE = r"\d{4}-\d\d-\d\d"
+# Dates and spans of them, and nothing else: a date within a file's name is part of that name.
+_ONLY_DATES = re.compile(rf"(?:{_ISO_DATE}|[…, ]|\(\d+\))+")
 
 _language: ContextVar[str] = ContextVar("language", default="en")
 _typeset: ContextVar[bool] = ContextVar("typeset", default=False)
@@ -77,8 +80,18 @@ def date(day: dt.date, pattern: str | None = None) -> str:
     return format_date(day, pattern or ("d MMMM y" if locale() == "en" else "dd/MM/y"), locale())
 
 
+def _date_from_text(found: re.Match[str]) -> str:
+    try:
+        return date(dt.date.fromisoformat(found[0]))
+    except ValueError:
+        return found[0]
+
+
 class _Formatter(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
+        # The reader's notes hold their dates as ISO text, which is how a saved fit keeps them.
+        if type(value) is str and locale() != "en" and _ONLY_DATES.fullmatch(value):
+            return re.sub(_ISO_DATE, _date_from_text, value)
         return with_marks(format(value, format_spec)) if format_spec else say(value)
 
 
@@ -104,13 +117,17 @@ def say(value: Any) -> str:
     return str(value)
 
 
+def _opens_with_our_word(value: Any) -> bool:
+    if not isinstance(value, Text):
+        return False
+    field = re.match(r"\{(\w+)", _catalogue(locale()).get(value.template, value.template))
+    return not field or _opens_with_our_word(value.values.get(field[1]))
+
+
 def sentence(value: Any) -> str:
     """A message as a sentence of its own. A first word that is the user's keeps its case."""
     words = say(value)
-    template = _catalogue(locale()).get(
-        getattr(value, "template", ""), getattr(value, "template", "{")
-    )
-    words = words if template.startswith("{") else words[:1].upper() + words[1:]
+    words = words[:1].upper() + words[1:] if _opens_with_our_word(value) else words
     return words if words.endswith((".", "?", ":")) else words + "."
 
 

@@ -124,4 +124,4 @@ def legend(ax: Axes, **options: Any) -> None:
 
 def with_unit(model: Model, name: str) -> str:
     """A name, and its unit if it has one."""
-    return f"{name} ({unit})" if (unit := model._unit(name)) else name
+    return f"{name} ({unit})" if (unit := locale.unit(model._unit(name))) else name

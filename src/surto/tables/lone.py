@@ -136,4 +136,4 @@ def _from_spacing(
 
 def shown(time: Any) -> str:
     """A date or a plain time as a message shows it."""
-    return str(time) if isinstance(time, np.datetime64) else f"{time:.10g}"
+    return str(time) if isinstance(time, np.datetime64) else Text("{t:.10g}", t=float(time))

@@ -11,6 +11,7 @@ from surto.inference.dataset import Observed
 from surto.inference.result import Estimate, Fit
 from surto.model.evaluate import Array
 from surto.present import blocks as b
+from surto.present import locale
 from surto.present.latex import math
 from surto.present.locale import say
 from surto.present.sections.model import span
@@ -85,7 +86,10 @@ def _interval(one: Estimate) -> Text | None:
 
 def estimates(fit: Fit) -> b.Table:
     """The fitted parameters, and the quantities that follow from them."""
-    named = [(math(name), fit.model._unit(name), one) for name, one in fit.parameters.items()]
+    named = [
+        (math(name), locale.unit(fit.model._unit(name)), one)
+        for name, one in fit.parameters.items()
+    ]
     derived = [(_LABELS.get(name, name), None, one) for name, one in fit.quantities.items()]
     profiled = any(one.interval for one in fit.parameters.values())
     rows = [

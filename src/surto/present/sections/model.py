@@ -13,6 +13,7 @@ from surto.model.model import Model
 from surto.present import blocks as b
 from surto.present import flowchart
 from surto.present.latex import math, name_latex, terms
+from surto.present.locale import unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,13 +84,19 @@ def tables(model: Model) -> Iterator[b.Block]:
     yield from happenings(model)
     values, ranges, initial = model.parameters, model.ranges, model.initial
     rows = [
-        (math(p.name), values[p.name], model._unit(p.name), span(ranges.get(p.name)), p.description)
+        (
+            math(p.name),
+            values[p.name],
+            unit(model._unit(p.name)),
+            span(ranges.get(p.name)),
+            p.description,
+        )
         for p in model._all(d.Parameter)[:MOST_SHOWN]
     ]
     headers = (Text("parameter"), Text("value"), Text("unit"), Text("range"), Text("meaning"))
     yield b.Table(headers, rows, Text("Parameters."))
     states = [
-        (math(s.name), initial[s.name], model._unit(s.name), s.description)
+        (math(s.name), initial[s.name], unit(model._unit(s.name)), s.description)
         for s in model._all(d.State)[:MOST_SHOWN]
     ]
     yield b.Table(
