@@ -100,38 +100,23 @@ class Monodromy:
         self._absent, self._known = list(absent), model._inputs | reference_state(model)
         rhs = dict(zip(model.states, model._rhs, strict=True))
         gains = dict(zip(states, new, strict=True))
+        inflows = self._without([rhs[s] for s in states])
         if (
-            np.abs(
-                evaluate(
-                    self._without([rhs[s] for s in states]),
-                    self._known | {"t": np.linspace(0, self.period, 400)},
-                )
-            )
-            > 0
+            np.abs(evaluate(inflows, self._known | {"t": np.linspace(0, self.period, 400)})) > 0
         ).any():
-            raise error(
-                Code.NO_R0,
-                Text(
-                    "infection enters {states} from outside, "
-                    "so there is no disease-free state and no R0",
-                    states=", ".join(states),
-                ),
+            message = Text(
+                "infection enters {states} from outside, "
+                "so there is no disease-free state and no R0",
+                states=", ".join(states),
             )
-        kept = [
-            d.Parameter(name, number(value))
-            for name, value in (model._inputs | {_DIVISOR: 1.0}).items()
-        ]
-        rest = [d.State(s, number(self._known[s])) for s in self._healthy] + [
-            d.State(s, ZERO) for s in states
-        ]
-        equations = [
-            *map(d.Equation, self._healthy, self._without([rhs[s] for s in self._healthy]))
-        ]
-        equations += map(
-            d.Equation,
-            states,
-            self._linear([rhs[s] - gains[s] + gains[s] / symbol(_DIVISOR) for s in states]),
-        )
+            raise error(Code.NO_R0, message)
+        inputs = model._inputs | {_DIVISOR: 1.0}
+        kept = [d.Parameter(name, number(value)) for name, value in inputs.items()]
+        rest = [d.State(s, number(self._known[s])) for s in self._healthy]
+        rest += [d.State(s, ZERO) for s in states]
+        rates = self._without([rhs[s] for s in self._healthy])
+        rates += self._linear([rhs[s] - gains[s] + gains[s] / symbol(_DIVISOR) for s in states])
+        equations = map(d.Equation, (*self._healthy, *states), rates)
         events = [self._event(model, e) for e in model._all(d.Event) if e.every and not e.until]
         self._model = Model((*kept, *rest, *equations, *events), model.name)
         self._cycle = self._settled()

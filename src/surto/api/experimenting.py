@@ -5,31 +5,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surto.analysis.effective import effective_numbers
 from surto.analysis.threshold import is_seasonal
 from surto.api.fitting import at_least, sampled, saved
 from surto.api.models import ModelLike, Ranges, Values, evaluated, prepared
 from surto.api.setting_up import with_ranges
 from surto.api.simulating import names_a_fit, span_of
 from surto.diagnostics import Code, Diagnostic, Text, announce, error, note
-from surto.engine import events
 from surto.engine.inputs import input_rows, with_inputs
-from surto.engine.memory import allocate
-from surto.engine.parallel import Scheduler, in_order, running_on
+from surto.engine.parallel import Scheduler, running_on
 from surto.engine.sampler import METHODS
-from surto.engine.simulation import Simulation, grid
+from surto.engine.simulation import grid
 from surto.engine.solve import DEFAULT_RTOL
 from surto.experiments import scenarios as scenario_runs
 from surto.experiments import sensitivity as indices
 from surto.experiments.draws import Draws, priors_of
 from surto.experiments.ensemble import Ensemble, summarise
-from surto.experiments.runs import Runs, on_counting, on_failures
+from surto.experiments.runs import Runs, on_counting
 from surto.experiments.scenarios import Comparison
 from surto.experiments.sensitivity import Sensitivity
 from surto.inference.fitting import Plan
@@ -37,13 +33,12 @@ from surto.inference.result import Fit
 from surto.inference.sampling import Goal
 from surto.language import fragments
 from surto.model import declarations as d
-from surto.model.expr import node, symbol
+from surto.model.expr import node
 from surto.model.model import Model, normal_name
 
 Method = Literal["ode", "exact", "tau"]
 Remarks = tuple[Diagnostic, ...]
-USUAL_RUNS, RUNS_PER_TASK = 1000, 2048
-EFFECTIVE = "Rt"
+USUAL_RUNS = 1000
 
 
 def _model_and_fit(model: ModelLike | Fit, scenario: str | None) -> tuple[Model, Model, Fit | None]:
@@ -73,6 +68,15 @@ def _only_ranges(model: Model, base: Model, held: Mapping[str, Any], vary: Range
     return with_inputs(model, model.ranges)[0]
 
 
+def _check_options(method: str, runs: int | None, seed: int) -> None:
+    if method not in METHODS:
+        raise error(Code.OPTION, f"there is no method {method}", f"use {', '.join(METHODS)}")
+    at_least(1, runs=1 if runs is None else runs)
+    at_least(0, seed=seed)
+    if seed >= 2**53:
+        raise error(Code.OPTION, "the seed must be below 2^53")
+
+
 def recipe(
     model: ModelLike | Fit,
     until: float | None,
@@ -88,104 +92,30 @@ def recipe(
     workers: int | None,
 ) -> tuple[Runs, Remarks]:
     """The runs that the arguments of `simulate` ask for, and what should be said about them."""
-    if method not in METHODS:
-        raise error(Code.OPTION, f"there is no method {method}", f"use {', '.join(METHODS)}")
-    at_least(1, runs=1 if runs is None else runs)
-    at_least(0, seed=seed)
-    if seed >= 2**53:
-        raise error(Code.OPTION, "the seed must be below 2^53")
+    _check_options(method, runs, seed)
     base, current, fitted = _model_and_fit(model, scenario)
     values = evaluated(params)
     arrays = {name: value for name, value in values.items() if np.ndim(cast(Any, value))}
-    current = prepared(
-        current,
-        cast(
-            Values,
-            {
-                name: np.asarray(v).item() if isinstance(v, np.ndarray) else v
-                for name, v in values.items()
-                if name not in arrays
-            },
-        ),
-    )
+    scalars = {
+        k: v.item() if isinstance(v, np.ndarray) else v
+        for k, v in values.items()
+        if k not in arrays
+    }
+    current = prepared(current, cast(Values, scalars))
     count = len(input_rows(current, arrays)[1]) if arrays else runs or 1
     if runs not in (None, count):
         raise error(Code.OPTION, f"the arrays in params give {count} runs, and not {runs}")
     draws, remarks = Draws(seed), list(on_counting(current)) if method != "ode" else []
     if fitted and not vary and (uncertain or count > 1) and not arrays:
-        draws = Draws(
-            seed, posterior=sampled(fitted, Plan(seed=seed, posterior=Goal()), workers)._posterior
-        )
-        remarks.append(
-            note(Code.ASSUMPTION, Text("the parameters are drawn from the fit's posterior"))
-        )
+        posterior = sampled(fitted, Plan(seed=seed, posterior=Goal()), workers)._posterior
+        told = note(Code.ASSUMPTION, Text("the parameters are drawn from the fit's posterior"))
+        draws, remarks = Draws(seed, posterior=posterior), [*remarks, told]
     elif uncertain or vary or (method == "ode" and count > 1 and not arrays):
         base = current = _only_ranges(current, base, values, vary)
         priors, told = priors_of(current)
         draws, remarks = Draws(seed, priors), [*remarks, told]
     schedule = grid(*span_of(current, until, step), len(current.observations), rtol)
     return Runs(current, schedule, method, count, draws, arrays, base), tuple(remarks)
-
-
-def all_runs(
-    runs: Runs,
-    remarks: Remarks,
-    single: bool,
-    effective: bool,
-    workers: int | None,
-    scheduler: Scheduler,
-) -> Simulation:
-    """Every run in full."""
-    model, names, times = runs.model, runs.names, runs.schedule.times
-    changed = events.changed_parameters(model) if effective else []
-    if changed:
-        runs = replace(
-            runs, model=model._with(d.Observation(f"#{name}", symbol(name)) for name in changed)
-        )
-        runs = replace(
-            runs,
-            schedule=replace(
-                runs.schedule, keep=np.zeros((len(times), len(runs.model.observations)))
-            ),
-        )
-    values = allocate((len(names) + effective, runs.count, len(times)))
-    spans = [
-        (first, min(first + RUNS_PER_TASK, runs.count))
-        for first in range(0, runs.count, RUNS_PER_TASK)
-    ]
-    found: dict[Code, Diagnostic] = {}
-    reports, failure = [], None
-    with running_on(scheduler):
-        batches = (
-            in_order(runs.batch, spans, workers, "Simulating", remote=True)
-            if scheduler or len(spans) > 1
-            else [runs.batch(spans[0], workers)]
-        )
-        for span, batch in zip(spans, batches, strict=True):
-            values[: len(names), slice(*span)] = batch.values[: len(names)]
-            if effective:
-                known = {name: np.repeat(row, len(times)) for name, row in batch.inputs.items()} | {
-                    "t": np.tile(times, span[1] - span[0])
-                }
-                known |= {
-                    name.removeprefix("#"): row.ravel()
-                    for name, row in zip(runs.names, batch.values, strict=False)
-                    if name in model.states or name[0] == "#"
-                }
-                values[-1, slice(*span)] = effective_numbers(model, known, len(known["t"])).reshape(
-                    -1, len(times)
-                )
-            reports.append(batch.reports[:, :1])
-            found, failure = (
-                {item.code: item for item in batch.remarks} | found,
-                failure or batch.failure,
-            )
-    statuses = np.vstack(reports)
-    remarks += (*found.values(), *on_failures(int(np.count_nonzero(statuses)), runs.count, failure))
-    names += (EFFECTIVE + "_" * (EFFECTIVE in names),) * effective
-    return Simulation(
-        model, times, names, values, statuses, single and not runs.given, remarks, runs.method
-    )
 
 
 def ensemble(
@@ -243,14 +173,7 @@ def compare(
     """
     others = [scenarios] if isinstance(scenarios, str | Fit) else list(scenarios)
     if others and all(map(names_a_fit, (model, *others))):
-        sources = [model, *others]
-        labels = [
-            f"{s.model.name} ({i})" if isinstance(s, Fit) else os.fspath(cast(str, s))
-            for i, s in enumerate(sources, 1)
-        ]
-        return scenario_runs.by_aic(
-            {label: cast(Fit, saved(s)) for label, s in zip(labels, sources, strict=True)}
-        )
+        return _ranked([model, *others])
     if runs is None and (method != "ode" or uncertain or vary or names_a_fit(model)):
         runs = USUAL_RUNS
     many, remarks = recipe(
@@ -267,6 +190,17 @@ def compare(
         result = scenario_runs.side_by_side(many, names, workers, remarks)
     announce(result.diagnostics)
     return result
+
+
+def _ranked(fits: Sequence[ModelLike | Fit]) -> Comparison:
+    def label(position: int, fit: ModelLike | Fit) -> str:
+        return (
+            f"{fit.model.name} ({position})" if isinstance(fit, Fit) else os.fspath(cast(str, fit))
+        )
+
+    return scenario_runs.by_aic(
+        {label(i, fit): cast(Fit, saved(fit)) for i, fit in enumerate(fits, 1)}
+    )
 
 
 def sensitivity(

@@ -82,12 +82,11 @@ def simulate(
         result = run_ode(given, schedule, evaluated(params), workers, below_one)
     else:
         from surto.api import experimenting
+        from surto.experiments.in_full import all_runs
 
         recipe = experimenting.recipe(
             model, until, step, params, scenario, method, runs, seed, uncertain, vary, rtol, workers
         )
-        result = experimenting.all_runs(
-            *recipe, runs is None or runs == 1, effective, workers, scheduler
-        )
+        result = all_runs(*recipe, runs in (None, 1), effective, workers, scheduler)
     announce(result._remarks)
     return result

@@ -111,22 +111,7 @@ def reactions(
 ) -> Reactions:
     """The system for stochastic runs. With `infected`, a last output counts entries into those."""
     draft, flows = _InCounts(model, outputs), all_flows(model)
-    row = {name: index for index, name in enumerate(draft.variables)}
-    changes: list[dict[int, Expr]] = [
-        {row[s]: number(c) for s, c in f.changes.items()} for f in flows
-    ]
-    drift = [ZERO] * len(draft.variables)
-    for index in range(len(model.states), len(draft.variables)):
-        weights, drift[index] = _as_firings(model, draft, flows, draft.rhs[index])
-        for j, weight in weights.items():
-            changes[j][index] = weight
-    if infected is not None:
-        draft.outputs.append(draft.add(INFECTIONS, ZERO, ZERO))
-        for flow, change in zip(flows, changes, strict=True):
-            change[len(drift)] = number(
-                max(sum(c for s, c in flow.changes.items() if s in infected), 0)
-            )
-        drift.append(ZERO)
+    changes, drift = _effects(draft, flows, infected)
 
     raw = draft.counted(draft.written_out([flow.value for flow in flows]))
     rates = [
@@ -158,6 +143,30 @@ def reactions(
         leap=_leap(flows, rates, by_name, set(names_in(*rates, *drift, fields["crossing"]))),
         **fields,
     )
+
+
+def _effects(
+    draft: _InCounts, flows: list[d.Flow], infected: Sequence[str] | None
+) -> tuple[list[dict[int, Expr]], list[Expr]]:
+    """What each firing adds to each variable, and what each gains between firings."""
+    model = draft.model
+    row = {name: index for index, name in enumerate(draft.variables)}
+    changes: list[dict[int, Expr]] = [
+        {row[s]: number(c) for s, c in f.changes.items()} for f in flows
+    ]
+    drift = [ZERO] * len(draft.variables)
+    for index in range(len(model.states), len(draft.variables)):
+        weights, drift[index] = _as_firings(model, draft, flows, draft.rhs[index])
+        for j, weight in weights.items():
+            changes[j][index] = weight
+    if infected is not None:
+        draft.outputs.append(draft.add(INFECTIONS, ZERO, ZERO))
+        for flow, change in zip(flows, changes, strict=True):
+            change[len(drift)] = number(
+                max(sum(c for s, c in flow.changes.items() if s in infected), 0)
+            )
+        drift.append(ZERO)
+    return changes, drift
 
 
 def _guarded(flow: d.Flow, rate: Expr) -> Expr:

@@ -250,8 +250,9 @@ class Lsoda:
         # with a jump. The last try goes by its size at the start, or if it has none by the largest.
         loose = np.maximum(least, LOOSE_SHARE * np.where(size > floor, size, size.max() or 1.0))
         furthest, last, worst = t, y, Status.STEP_TOO_SMALL
-        tries = [(integrate, least), (_by_radau, least)][:: -1 if self._relieved else 1]
-        for method, absolute in (*tries, (_by_radau, loose)):
+        methods: list[Callable[..., tuple[float, Array, Status]]] = [integrate, _by_radau]
+        first, second = methods[::-1] if self._relieved else methods
+        for method, absolute in ((first, least), (second, least), (_by_radau, loose)):
             atol = rtol * np.concatenate((absolute, rest))
             reached, new, status = method(
                 self.rhs, self.jacobian, y, t, end, rtol, atol, longest_step=self._longest_step

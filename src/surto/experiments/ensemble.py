@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -107,6 +107,30 @@ class _Digest(NamedTuple):
     failure: Diagnostic | None
 
 
+@dataclass
+class _Sums:
+    """The digests so far."""
+
+    cells: Array
+    passed: Array
+    stream: Quantiles = field(default_factory=Quantiles)
+    solved: int = 0
+    died_out: int = 0
+    undecided: int = 0
+    remarks: dict[Code, Diagnostic] = field(default_factory=dict)
+    failure: Diagnostic | None = None
+
+    def add(self, digest: _Digest) -> None:
+        self.stream.add(digest.cells)
+        self.cells += digest.cells.sum(axis=1)
+        self.passed += digest.passed
+        self.solved += digest.cells.shape[1]
+        self.died_out += digest.died_out
+        self.undecided += digest.undecided
+        self.remarks = {item.code: item for item in digest.remarks} | self.remarks
+        self.failure = self.failure or digest.failure
+
+
 def _cutoff(model: Model) -> int:
     sizes = {state: value_of(size, model._inputs) for state, size in head_counts(model).items()}
     largest = max(0, *(value * sizes.get(state, 1) for state, value in model.initial.items()))
@@ -148,49 +172,23 @@ def summarise(
     cells = len(names) * (len(times) + 2)
     size = int(np.clip(VALUES_PER_BATCH // cells, LEAST_RUNS, MOST_RUNS)) // 8 * 8
     require(cells * min(size, runs.count) * 20)
-    spans = [(first, min(first + size, runs.count)) for first in range(0, runs.count, size)]
-    stream, sums, passed = Quantiles(), np.zeros(cells), np.zeros(len(limits))
-    solved = died_out = undecided = 0
-    found: dict[Code, Diagnostic] = {}
-    failure = None
-    for digest in in_order(
-        partial(_digest, runs, limits), spans, workers, "Simulating", remote=True
-    ):
-        stream.add(digest.cells)
-        sums, passed, solved = (
-            sums + digest.cells.sum(axis=1),
-            passed + digest.passed,
-            solved + digest.cells.shape[1],
-        )
-        died_out, undecided, failure = (
-            died_out + digest.died_out,
-            undecided + digest.undecided,
-            failure or digest.failure,
-        )
-        found = {item.code: item for item in digest.remarks} | found
-    remarks += (*found.values(), *on_failures(runs.count - solved, runs.count, failure))
-    means, quantiles = (
-        (sums / solved).reshape(len(names), -1),
-        stream.at(LEVELS).reshape(len(names), -1, len(LEVELS)),
-    )
+    sums, work = _Sums(np.zeros(cells), np.zeros(len(limits))), partial(_digest, runs, limits)
+    for digest in in_order(work, runs.spans(size), workers, "Simulating", remote=True):
+        sums.add(digest)
+    solved = sums.solved
+    remarks += (*sums.remarks.values(), *on_failures(runs.count - solved, runs.count, sums.failure))
+    means = (sums.cells / solved).reshape(len(names), -1)
+    quantiles = sums.stream.at(LEVELS).reshape(len(names), -1, len(LEVELS))
     courses = {
         name: Course(*(Spread(m[part], q[part]) for part in (slice(-2), -2, -1, -3)))
         for name, m, q in zip(names, means, quantiles, strict=True)
     }
     chances = {
         name: {"threshold": limit, "chance": count / solved}
-        for (name, limit), count in zip(limits.items(), passed.tolist(), strict=True)
+        for (name, limit), count in zip(limits.items(), sums.passed.tolist(), strict=True)
     }
-    return Ensemble(
-        runs.model,
-        times,
-        runs.method,
-        solved,
-        courses,
-        chances,
-        _extinction(runs, died_out / solved, undecided / solved),
-        remarks,
-    )
+    extinction = _extinction(runs, sums.died_out / solved, sums.undecided / solved)
+    return Ensemble(runs.model, times, runs.method, solved, courses, chances, extinction, remarks)
 
 
 def _extinction(runs: Runs, chance: float, undecided: float) -> Extinction | None:

@@ -56,6 +56,10 @@ class Runs:
         """The states and observations."""
         return output_names(self.model)
 
+    def spans(self, size: int) -> list[tuple[int, int]]:
+        """The runs in batches of at most this size."""
+        return [(first, min(first + size, self.count)) for first in range(0, self.count, size)]
+
     def batch(self, span: tuple[int, int], workers: int | None = 1) -> Batch:
         """Solve the runs from `span[0]` up to `span[1]`."""
         given = {k: np.asarray(v)[slice(*span)] if np.ndim(v) else v for k, v in self.given.items()}  # type: ignore[arg-type]

@@ -160,50 +160,37 @@ def _measures(runs: Runs, span: tuple[int, int]) -> tuple[Array, Array, Diagnost
     return rows, infected if span[0] < CURVES_KEPT else infected[:0], batch.failure
 
 
+def _outcomes(rows: Array, untouched: Array | None) -> dict[str, Outcome | None]:
+    """From the rows of `_measures`, and the baseline's cases in the same runs."""
+    measures = {"cases": rows[0]}
+    if untouched is not None:
+        with np.errstate(all="ignore"):
+            measures |= {"averted": untouched - rows[0], "averted_share": 1 - rows[0] / untouched}
+    measures |= zip(("peak", "peak_time", "spectral_radius", "per_cycle"), rows[1:], strict=True)
+    return {measure: Outcome.of(values) for measure, values in measures.items()}
+
+
 def side_by_side(
     base: Runs, scenarios: Sequence[str], workers: int | None, remarks: tuple[Diagnostic, ...]
 ) -> Comparison:
     """The baseline and each scenario. A name with commas in it is several scenarios together."""
-    spans = [
-        (first, min(first + RUNS_PER_BATCH, base.count))
-        for first in range(0, base.count, RUNS_PER_BATCH)
-    ]
+    spans = base.spans(RUNS_PER_BATCH)
     schedule = replace(base.schedule, keep=np.ones((len(base.schedule.times), 2)))
     outcomes: dict[str, dict[str, Outcome | None]] = {}
     curves, untouched = {}, np.zeros(0)
-    for index, name in enumerate(
-        (base.model._unused(BASELINE) if BASELINE not in scenarios else "(as written)", *scenarios)
-    ):
-        model, counted = watched(
-            base.model.under(*map(str.strip, name.split(","))) if index else base.model, base.model
-        )
+    baseline = base.model._unused(BASELINE) if BASELINE not in scenarios else "(as written)"
+    for index, name in enumerate((baseline, *scenarios)):
+        variant = base.model.under(*map(str.strip, name.split(","))) if index else base.model
+        model, counted = watched(variant, base.model)
         runs = replace(base, model=model, base=base.base or base.model, schedule=schedule)
-        parts = list(in_order(partial(_measures, runs), spans, workers, name, remote=True))
-        cases, peak, peak_time, radius, cycle = np.hstack([part[0] for part in parts])
-        remarks += tuple(
-            on_failures(
-                int(np.isnan(cases).sum()),
-                base.count,
-                next(filter(None, (part[2] for part in parts)), None),
-            )
-        )
-        untouched = untouched if index else cases
-        with np.errstate(all="ignore"):
-            averted = (
-                {"averted": untouched - cases, "averted_share": 1 - cases / untouched}
-                if index
-                else {}
-            )
-        measures = {
-            "cases": cases,
-            **averted,
-            "peak": peak,
-            "peak_time": peak_time,
-            "spectral_radius": radius,
-            "per_cycle": cycle,
-        }
-        outcomes[name] = {measure: Outcome.of(values) for measure, values in measures.items()}
-        curves[name] = np.nanquantile(np.vstack([part[1] for part in parts]), TAILS, axis=0)
+        parts = in_order(partial(_measures, runs), spans, workers, name, remote=True)
+        batches, infected, failures = zip(*parts, strict=True)
+        rows = np.hstack(batches)
+        failed = int(np.isnan(rows[0]).sum())
+        remarks += tuple(on_failures(failed, base.count, next(filter(None, failures), None)))
+        untouched = untouched if index else rows[0]
+        outcomes[name] = _outcomes(rows, untouched if index else None)
+        curves[name] = np.nanquantile(np.vstack(infected), TAILS, axis=0)
         if model._all(d.Event) and not is_seasonal(model):
             remarks += (note(Code.ASSUMPTION, Text("R0 is that of t = 0, before any event")),)
     return Comparison(

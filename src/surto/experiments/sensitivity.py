@@ -98,11 +98,9 @@ def explore(
     if runs < 4 * (len(names) + 2):
         raise error(Code.OPTION, f"{runs} runs are too few for {len(names)} parameters")
     require(6 * runs * (len(names) + len(quantities)), "the design", "ask for fewer runs")
-    shares = (
-        _saltelli(runs, len(names), seed)
-        if method == "sobol"
-        else latin_hypercube(runs, len(names), np.random.default_rng(seed))
-    )
+    rng = np.random.default_rng(seed)
+    sobol, size = method == "sobol", len(names)
+    shares = _saltelli(runs, size, seed) if sobol else latin_hypercube(runs, size, rng)
     points = priors.quantiles(shares)
     tasks = np.array_split(points, math.ceil(len(points) / POINTS_PER_TASK))
     work = partial(_evaluated, model, tuple(quantities.values()), until, names)
@@ -110,34 +108,30 @@ def explore(
     indices, found = {}, [told]
     for label, y in zip(quantities, outputs, strict=True):
         sound = np.isfinite(y)
-        if method == "sobol":
+        if sobol:
             sound = np.repeat(sound.reshape(-1, len(names) + 2).all(axis=1), len(names) + 2)
-        if sound.mean() < 0.5 or np.ptp(y[sound]) <= 1e-12 * np.abs(y[sound]).max():
-            found.append(
-                warning(
-                    Code.NO_ANSWER,
-                    Text("{name} is constant, or does not exist, over these ranges", name=label),
-                )
-            )
-            continue
-        if not sound.all():
-            found.append(
-                warning(
-                    Code.NO_ANSWER,
-                    Text(
-                        "{name} does not exist at {share:.1%} of the points, which are left out",
-                        name=label,
-                        share=float(1 - sound.mean()),
-                    ),
-                )
-            )
-        each = (
-            _sobol(names, y[sound], seed) if method == "sobol" else _prcc(points[sound], y[sound])
-        )
-        indices[label] = dict(zip(names, each, strict=True))
+        usable = sound.mean() >= 0.5 and np.ptp(y[sound]) > 1e-12 * np.abs(y[sound]).max()
+        if not (usable and sound.all()):
+            found.append(_lacking(label, float(1 - sound.mean()) if usable else None))
+        if usable:
+            each = _sobol(names, y[sound], seed) if sobol else _prcc(points[sound], y[sound])
+            indices[label] = dict(zip(names, each, strict=True))
     if not indices:
         raise error(Code.NO_ANSWER, found[-1].message)
     return Sensitivity(model, method, len(points), indices, tuple(found))
+
+
+def _lacking(label: str, share: float | None) -> Diagnostic:
+    """For a quantity that is missing at a share of the points, or has no indices at all."""
+    if share is None:
+        message = Text("{name} is constant, or does not exist, over these ranges", name=label)
+    else:
+        message = Text(
+            "{name} does not exist at {share:.1%} of the points, which are left out",
+            name=label,
+            share=share,
+        )
+    return warning(Code.NO_ANSWER, message)
 
 
 def _sobol(names: tuple[str, ...], y: Array, seed: int) -> list[dict[str, Index]]:
