@@ -112,6 +112,7 @@ def test_numbers_and_dates_are_brazilian(page):
     assert not re.search(r"\d{4}-\d\d-\d\d", text)
     # A point may only group thousands; the version has two.
     assert not re.findall(r"(?<![\d.])(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))(?![\d.])", text)
+    assert "<mn>0,5</mn>" in page
     assert "10.000" in labels(page)
     assert any("fev" in label for label in labels(page))
 

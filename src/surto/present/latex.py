@@ -173,7 +173,9 @@ def _print(item: Expr, parts: list[Printed]) -> Printed:
             return f" {_SIGNS.get(op, op)} ".join(_within(part, SUM) for part in parts), COMPARISON
         case op if op in _FENCES:
             return rf"\left{_FENCES[op][0]} {texts[0]} \right{_FENCES[op][1]}", ATOM
-    return _word(item.op) + _bracketed(", ".join(texts)), POWER
+    # Beside decimal commas, min(0,5, x) would read as three arguments.
+    between = ", " if locale() == "en" else "; "
+    return _word(item.op) + _bracketed(between.join(texts)), POWER
 
 
 def math(expr: Expr | str, variables: Collection[str] = ()) -> Math:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -16,10 +17,14 @@ from surto.diagnostics import Text
 from surto.present import blocks as b
 from surto.present.locale import locale, say, sentence, speaking
 
+# The converter takes a decimal comma for a separator, which a browser would follow with a space.
+_DECIMAL_COMMA = re.compile("</mn><mrow><mo>&#x0002C;</mo></mrow><mn>")
+
 
 def _mathml(math: b.Math, display: bool = False) -> Markup:
     # This LaTeX is our own. The only words of the user's in it are names: letters and digits.
-    return Markup(convert((r"\displaystyle " if display else "") + math.latex))
+    markup = convert((r"\displaystyle " if display else "") + math.latex)
+    return Markup(_DECIMAL_COMMA.sub(",", markup))
 
 
 def _cell(value: Any) -> str:
