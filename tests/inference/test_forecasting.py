@@ -71,6 +71,10 @@ def test_a_curve_that_never_turns_has_no_peak():
     assert ahead.observations["cases"].peak is None
 
 
+def test_a_horizon_beyond_memory_is_refused_before_any_work():
+    assert "shorter horizon" in str(refusal(surto.forecast, "zika-rio", horizon=10**9))
+
+
 def test_months_stay_months():
     data = pd.DataFrame({"month": ["2015-11", "2015-12"], "cases": [300, 310]})
     ahead = surto.forecast(model_of(STEADY + "incidence(r) ~ poisson"), data, horizon=2, starts=2)

@@ -17,7 +17,7 @@ from surto.diagnostics import Code, Text, announce, error, listing, note
 from surto.inference.archive import ENDINGS, load_fit
 from surto.inference.backtesting import Backtest, rolling
 from surto.inference.fitting import Plan, best_fit, unconverged, with_posterior
-from surto.inference.forecasting import Forecast, outlooks
+from surto.inference.forecasting import Forecast, outlooks, require_room
 from surto.inference.problem import Problem
 from surto.inference.result import Fit
 from surto.inference.sampling import Goal
@@ -127,6 +127,7 @@ def forecast(
     """
     at_least(1, horizon=horizon, starts=starts, steps=steps)
     at_least(0, seed=seed)
+    require_room(horizon)
     plan = Plan(starts, seed, posterior=Goal(most_steps=steps))
     fitted = saved(model, data, **setup)
     if fitted is None:

@@ -101,6 +101,11 @@ class Forecast(Displayed):
         return {"levels": LEVELS, "observations": self.observations, "fit": self.fit}
 
 
+def require_room(horizon: int) -> None:
+    """Refuse a horizon whose draws would not fit in memory."""
+    require(4 * DRAWS * horizon, "the forecast", "ask for a shorter horizon")
+
+
 def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:
     """Further periods like the last, with zeros for values."""
     series, steps = one.series, np.arange(count + 1)
@@ -188,6 +193,7 @@ def outlooks(
     problem: Problem, posterior: Posterior, horizon: int, seed: int, drift: bool
 ) -> dict[str, Outlook]:
     """The forecast of each observation."""
+    require_room(horizon)
     dataset = problem.dataset
     ending = any(
         table.end is not None and not table.repeats for table in problem.model._all(d.Input)
