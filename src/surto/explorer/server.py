@@ -20,7 +20,7 @@ from starlette.routing import Route
 from surto.diagnostics import Code, SurtoError, error
 from surto.explorer.session import Session
 from surto.language.parser import MAX_MODEL_BYTES
-from surto.present.locale import speaking
+from surto.present.locale import say, speaking
 from surto.present.page import templates
 
 # The text is escaped within JSON, and so may be longer there.
@@ -74,16 +74,28 @@ def application(session: Session, port: int, lang: str) -> Starlette:
                 await run_in_threadpool(_answer, session, request.path_params["what"], body, lang)
             )
         except SurtoError as failure:
-            return JSONResponse(
-                {"errors": [item.to_dict() for item in failure.diagnostics[:20]]}, 422
-            )
+            with speaking(lang):
+                errors = [
+                    item.to_dict() | {"message": say(item.message), "fix": say(item.fix)}
+                    for item in failure.diagnostics[:20]
+                ]
+            return JSONResponse({"errors": errors}, 422)
+
+    async def fault(request: Request, cause: Exception) -> Response:
+        # Uvicorn still prints the traceback, which a bug report needs.
+        message = f"surto failed on this model ({type(cause).__name__}); see the terminal"
+        return JSONResponse({"errors": [{"message": message}]}, 500)
 
     routes = [
         Route("/", page),
         Route("/static/{name}", static),
         Route("/api/{what}", question, methods=["POST"]),
     ]
-    return Starlette(routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)])
+    return Starlette(
+        routes=routes,
+        middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
+        exception_handlers={Exception: fault},
+    )
 
 
 async def _body(request: Request) -> dict[str, Any]:
@@ -118,6 +130,7 @@ def _answer(session: Session, what: str, body: dict[str, Any], lang: str) -> dic
             "describe": view.describe,
             "run": lambda: view.run(values, body["until"]),
             "rest": lambda: view.rest(values),
+            "routes": lambda: view.routes(values),
             "fit": lambda: view.fit(values),
             "model": lambda: {"content": view.written(values)},
             "report": lambda: {"content": view.report(values, lang)},

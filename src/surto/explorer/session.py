@@ -1,45 +1,18 @@
-"""What the page asks about a model, answered as plain data."""
+"""What the explorer was started with: a model, its data, and the files that it may read."""
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping
-from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from surto.analysis.budget import Budget
-from surto.analysis.periodic import periodic_r0
-from surto.analysis.quantities import Quantities
-from surto.analysis.r0_function import R0Function
-from surto.analysis.study import Study
-from surto.analysis.threshold import is_seasonal
-from surto.api.binding import DataLike, bind, read_all
-from surto.api.fitting import fit
+from surto.api.binding import DataLike, read_all
 from surto.api.models import SBML_ENDINGS, ModelLike, load, source_text
-from surto.api.reporting import report
-from surto.api.setting_up import Setup, as_date
-from surto.api.simulating import default_span
-from surto.diagnostics import Code, SurtoError, error
-from surto.engine.simulation import grid, run_ode
-from surto.inference.dataset import Dataset, place
-from surto.language.editing import with_values_written
+from surto.api.setting_up import Setup
+from surto.diagnostics import Code, Location, SurtoError, error
+from surto.explorer.view import View
 from surto.language.parser import parse_model
-from surto.model import declarations as d
-from surto.model.evaluate import value_of
-from surto.model.model import Model
-from surto.present import curves
-from surto.present.locale import say, sentence
-from surto.present.sections import analysis
-from surto.present.sections import fit as fit_section
-
-POINTS, MOST_SLIDERS, MOST_CURVES = 240, 60, 40
-EQUILIBRIA_SECONDS = 3.0
-Values = Mapping[str, float]
 
 
 class Session:
@@ -54,209 +27,25 @@ class Session:
         )
         self.name = os.fspath(model) if isinstance(model, str | os.PathLike) else model.name
         self.text = source_text(self.name) if as_written else load(model).to_text()
-        # A model with errors may be opened, to mend it on the page.
-        with suppress(SurtoError):
-            parse_model(self.text, self.name, self._remember)
         self.view = lru_cache(maxsize=8)(self._view)
+        # A model with errors may be opened, to mend it on the page.
+        try:
+            parse_model(self.text, self.name, self._remember)
+        except SurtoError:
+            return
+        # A bad option could not be mended there, so it is refused now.
+        self.view(self.text)
 
     def _remember(self, name: str) -> Path:
         return self._files.setdefault(name, Path(self.name).parent / name)
 
-    def _known_file(self, name: str) -> Path:
-        if name not in self._files:
-            raise error(
-                Code.FILE,
-                f"the explorer was not started with {name}",
-                "save the model, and start it again",
-            )
-        return self._files[name]
-
     def _view(self, text: str) -> View:
-        return View(self, self.setup.model(parse_model(text, self.name, self._known_file)), text)
+        def known_file(name: str) -> Path:
+            if name in self._files:
+                return self._files[name]
+            line = text.partition(f'"{name}"')[0].count("\n") + 1
+            message = f"the explorer was not started with {name}"
+            fix = "save the model, and start it again"
+            raise error(Code.FILE, message, fix, Location(self.name, line))
 
-
-class View:
-    """One version of the text. What does not depend on the sliders is worked out once."""
-
-    def __init__(self, session: Session, model: Model, text: str) -> None:
-        self.session, self.text, self.remarks = session, text, []
-        self.dataset: Dataset | None = None
-        if session.tables or model._all(d.Data):
-            try:
-                model, series = bind(model, session.tables, session.setup.column)
-                self.dataset = place(model, series, as_date(session.setup.start))
-            except SurtoError as failure:
-                self.remarks = list(failure.diagnostics)
-        if self.dataset and self.dataset.clock:
-            model = model._with([d.Setting("start", self.dataset.clock.origin.isoformat())])
-        self.model, self._r0 = model, R0Function(model, patience=2)
-
-    def describe(self) -> dict[str, Any]:
-        """The title and the sliders."""
-        model, ranges = self.model, self.model.ranges
-        sliders = []
-        for name, value in list(model._inputs.items())[:MOST_SLIDERS]:
-            low, high = ranges.get(name) or (
-                sorted((value / 10, value * 10)) if value else (0.0, 1.0)
-            )
-            low, high = min(low, value), max(high, value)
-            about = {"unit": model._unit(name), "description": model._named[name].description}
-            sliders.append(
-                {
-                    "name": name,
-                    "value": value,
-                    "low": low,
-                    "high": high,
-                    "log": 0 < 20 * low < high,
-                    **about,
-                }
-            )
-        until = float(self.dataset.times[-1]) if self.dataset else default_span(model)[0]
-        return {
-            "title": model.title,
-            "sliders": sliders,
-            "until": until or 1.0,
-            "can_fit": bool(self.dataset and ranges),
-        }
-
-    def run(self, values: Values, until: float) -> dict[str, Any]:
-        """The curves, the data and R0."""
-        model = self.model
-        run = run_ode(model, grid(until, until / POINTS, len(model.observations), 1e-6), values, 1)
-        fitted = [one.name for one in self.dataset.observed] if self.dataset else []
-        names = [name for name in run.names if name not in fitted or name in model.states][
-            :MOST_CURVES
-        ]
-        shown = curves.Curves(model, run.time, lambda name: run[name], banded=False)
-        panels = [
-            {
-                "unit": model._unit(group[0]),
-                "lines": [
-                    _line(name, run.time, run[name], skip=_is_count(model, name)) for name in group
-                ],
-            }
-            for group in curves.panels(shown, names)
-        ]
-        remarks = [
-            sentence(item.message)
-            for item in (*self.remarks, *run.diagnostics)
-            if item.severity != "note"
-        ]
-        calendar = self.dataset and self.dataset.clock
-        dates = (
-            calendar.moment(np.array([0, until])).astype(str).tolist()
-            if calendar and until < 1e5
-            else None
-        )
-        return {
-            "panels": [*self._data_panels(values), *panels],
-            "dates": dates,
-            "remarks": remarks,
-            **self._numbers(values),
-        }
-
-    def _data_panels(self, values: Values) -> list[dict[str, Any]]:
-        if not self.dataset:
-            return []
-        run, panels = run_ode(self.model, self.dataset.schedule(self.model, 1e-6), values, 1), []
-        for one in self.dataset.observed:
-            x, y = fit_section.moments(one), run[one.name][np.searchsorted(run.time, one.ends)]
-            panels.append(
-                {
-                    "unit": None,
-                    "lines": [_line(one.name, x, y)],
-                    "points": _line(one.name, x, one.values),
-                }
-            )
-        return panels
-
-    def _numbers(self, values: Values) -> dict[str, Any]:
-        if is_seasonal(self.model) or not self.model._inputs:
-            return {"r0": None, "routes": []}
-        known = self.model._inputs | dict(values)
-        radius, cycle, _ = (
-            float(row[0]) for row in self._r0({k: np.array([v]) for k, v in known.items()})
-        )
-        routes = {name: value_of(formula.expanded, known) for name, formula in self._routes.items()}
-        whole = sum(routes.values())
-        shares = [
-            {"name": name, "value": x, "share": x / whole}
-            for name, x in routes.items()
-            if whole and math.isclose(whole, cycle, rel_tol=1e-6)
-        ]
-        return {
-            "r0": None
-            if math.isnan(radius)
-            else {"spectral_radius": radius, "per_cycle": None if math.isnan(cycle) else cycle},
-            "routes": shares,
-        }
-
-    @cached_property
-    def _routes(self) -> dict[str, Any]:
-        with suppress(SurtoError):
-            derived = Budget(EQUILIBRIA_SECONDS).attempt(lambda: Quantities(self.model).derived)
-            return dict(derived[0].routes) if derived else {}
-        return {}
-
-    def rest(self, values: Values) -> dict[str, Any]:
-        """What takes longer: the equilibria, and the reason if there is no R0."""
-        model = self.model.with_values(values)
-        if is_seasonal(model):
-            try:
-                return {"equilibria": [], "periodic_r0": periodic_r0(model)[0]}
-            except SurtoError as failure:
-                return {"equilibria": [], "why": sentence(failure.diagnostics[0].message)}
-        study = Study(model)
-        census = Budget(EQUILIBRIA_SECONDS).attempt(lambda: study.census)
-        points = [
-            {
-                "kind": say(analysis.KINDS[p.kind]),
-                "stability": say(analysis.stability(p)),
-                "state": dict(list(p.state.items())[:MOST_CURVES]),
-            }
-            for p in (census.found[:6] if census else ())
-        ]
-        why = None if study.generations else sentence(study.why_no_r0[0].message)
-        return {"equilibria": points, "why": why}
-
-    def _fitting(self) -> dict[str, Any]:
-        return {
-            k: v for k, v in self.session.options.items() if k not in ("scenario", "params", "free")
-        }
-
-    def fit(self, values: Values) -> dict[str, Any]:
-        """The fitted values, and what must be said about them."""
-        result = fit(self.model.with_values(values), self.session.data, **self._fitting())
-        warnings = [item.message for item in result.diagnostics if item.severity != "note"]
-        found = {
-            name: one.value for name, one in result.parameters.items() if name in self.model._inputs
-        }
-        return {
-            "values": found,
-            "findings": [sentence(words) for words in (*fit_section.findings(result), *warnings)],
-        }
-
-    def written(self, values: Values) -> str:
-        """The text with the sliders' values in it."""
-        changed = {
-            name: value for name, value in values.items() if value != self.model._inputs.get(name)
-        }
-        plain = not (self.session.setup.scenario or self.session.setup.params)
-        return (plain and with_values_written(self.text, changed)) or self.model.with_values(
-            changed
-        ).to_text()
-
-    def report(self, values: Values, lang: str) -> str:
-        """The report's page."""
-        return report(
-            self.model.with_values(values), self.session.data, lang=lang, **self._fitting()
-        ).html
-
-
-def _is_count(model: Model, name: str) -> bool:
-    return name in model.observations and model._observation(name).kind == "incidence"
-
-
-def _line(name: str, x: np.ndarray, y: np.ndarray, skip: bool = False) -> dict[str, Any]:
-    kept = np.isfinite(y) & (np.arange(len(y)) >= skip)
-    return {"name": name, "x": x[kept].tolist(), "y": y[kept].tolist()}
+        return View(self, self.setup.model(parse_model(text, self.name, known_file)), text)

@@ -23,5 +23,5 @@ def with_values_written(text: str, values: Mapping[str, float]) -> str | None:
         if last.line == first.line:
             line = lines[first.line - 1]
             before, rest = line[: first.column - 1], line[last.column - 1 + len(last.text) :]
-            lines[first.line - 1] = f"{before}{left.pop(name.text):.10g}{rest}"
+            lines[first.line - 1] = f"{before}{left.pop(name.text):.12g}{rest}"
     return None if left else "\n".join(lines)

@@ -5,8 +5,12 @@ from __future__ import annotations
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from surto.analysis.graphs import components, reachable
 from surto.analysis.infected import infected_states
+from surto.model.evaluate import Array
+from surto.model.expr import names_in
 from surto.model.model import Model
 from surto.model.terms import equation_terms
 from surto.model.transfers import transfers
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
 
 # With more states than this, a diagram is a tangle.
 MOST_STATES = 30
+BENDS = tuple(sign * step / 20 for step in range(1, 15) for sign in (1, -1))
+TINTS = ("#DDECF5", "#F9E9DD")
 Link = tuple[str, str]
 
 
@@ -28,8 +34,9 @@ def _links(model: Model) -> tuple[list[Link], list[Link]]:
         for state, own in equation_terms(model).items()
         for term in own
         if term.gain and state in infected
-        for cause in model.states
-        if cause in term.states & infected - {state}
+        # A state that is only part of a denominator infects nobody.
+        for cause in sorted(names_in(*(base for base, power in term.shape if power > 0)))
+        if cause in infected - {state}
     ]
     return moves, [link for link in dict.fromkeys(causes) if link not in moves]
 
@@ -61,30 +68,65 @@ def positions(model: Model) -> dict[str, tuple[float, float]]:
     return placed
 
 
+def bend(
+    start: Array, end: Array, others: Array, reach: Array, frame: Array, first: float
+) -> float:
+    """The bend nearest to `first` with which an arrow stays clear of the other boxes.
+
+    Lengths are in points: `others` holds the boxes' centres, `reach` half a box's size, and
+    `frame` the picture's lower left and upper right corners.
+    """
+    along = np.linspace(0, 1, 41)[:, None]
+    across = np.array([end[1] - start[1], start[0] - end[0]])
+
+    def cost(rad: float) -> float:
+        # Matplotlib's "arc3" is this quadratic Bézier curve.
+        path = start + along * (end - start) + 2 * along * (1 - along) * rad * across
+        inside = (np.abs(path[:, None] - others) < reach).all(axis=2)
+        strays = ((path < frame[0]) | (path > frame[1])).any()
+        return float(inside.any(axis=0).sum() + 2 * strays + abs(rad - first) + 0.01 * (rad < 0))
+
+    return min((first, *BENDS), key=cost)
+
+
 def draw(model: Model, ax: Axes) -> None:
     """The infected states are tinted, and dashed arrows show who infects whom."""
     from surto.present import style
 
     placed, infected = positions(model), infected_states(model)
+    xs, ys = zip(*placed.values(), strict=True)
+    ax.set(xlim=(-0.6, max(xs) + 0.6), ylim=(min(ys) - 0.6, 0.7))
+    ax.set_axis_off()
+    # The points from one column, and from one row, to the next.
+    corners = np.array(ax.viewLim)
+    pitch = np.array(ax.bbox.size) * 72 / ax.figure.dpi / (corners[1] - corners[0])
+    ems = 0.65 * max(map(len, placed)) + 1
+    size = min(10.0, 0.7 * pitch[0] / ems)
     boxes: dict[str, Any] = {}
     for state, (x, y) in placed.items():
-        colour = style.COLOURS[state in infected]
-        frame = {"boxstyle": "round,pad=0.5", "edgecolor": colour, "facecolor": colour + "22"}
-        boxes[state] = ax.text(x, y, state, ha="center", va="center", fontsize=10, bbox=frame)
+        frame = {
+            "boxstyle": "round,pad=0.5",
+            "edgecolor": style.COLOURS[state in infected],
+            "facecolor": TINTS[state in infected],
+        }
+        boxes[state] = ax.text(x, y, state, ha="center", va="center", fontsize=size, bbox=frame)
+    centres = {state: pitch * point for state, point in placed.items()}
+    reach = np.array([ems / 2 + 0.3, 1.3]) * size
     moves, causes = _links(model)
-    for (a, b), is_move in (*((link, True) for link in moves), *((link, False) for link in causes)):
-        (x0, y0), (x1, y1) = placed[a], placed[b]
-        straight = is_move and x1 - x0 == 1 and (b, a) not in moves
+    for a, b in (*moves, *causes):
+        is_move, level = (a, b) in moves, placed[a][1] == placed[b][1]
+        shared = (b, a) in moves or (not is_move and (b, a) in causes)
+        others = np.array([centres[s] for s in placed if s not in (a, b)]).reshape(-1, 2)
+        first = 0.3 if level and shared else 0.15 if shared else 0.0
+        rad = bend(centres[a], centres[b], others, reach, pitch * corners, first)
         arrow = {
             "arrowstyle": "-|>",
             "color": style.INK if is_move else style.COLOURS[1],
             "linestyle": "-" if is_move else "--",
             "linewidth": 1.2 if is_move else 0.8,
-            "connectionstyle": f"arc3,rad={0 if straight else 0.3 if y0 == y1 else 0.12}",
+            "connectionstyle": f"arc3,rad={rad}",
             "patchA": boxes[a].get_bbox_patch(),
             "patchB": boxes[b].get_bbox_patch(),
         }
-        ax.annotate("", (x1, y1), (x0, y0), arrowprops=arrow, zorder=4)
-    xs, ys = zip(*placed.values(), strict=True)
-    ax.set(xlim=(-0.6, max(xs) + 0.6), ylim=(min(ys) - 0.6, 0.7))
-    ax.set_axis_off()
+        # An arrow finds the edges of its boxes only if they are drawn before it.
+        ax.annotate("", placed[b], placed[a], arrowprops=arrow, zorder=4)

@@ -9,6 +9,9 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const DASHES = ["none", "6 3", "2 2"];
 const NOTCHES = 200;
 const TYPING_PAUSE_MS = 250;
+// The equilibria take longer than the curves, and would hold them up if asked for at every step.
+const DRAGGING_PAUSE_MS = 120;
+const DAY_MS = 864e5;
 
 // The last text that was a model, its sliders, and the values that differ from it.
 let accepted = null;
@@ -32,15 +35,18 @@ function shape(tag, attributes, ...children) {
 const plain = new Intl.NumberFormat(language, { maximumSignificantDigits: 4 });
 const scientific = new Intl.NumberFormat(language, { maximumSignificantDigits: 3, notation: "scientific" });
 const percent = new Intl.NumberFormat(language, { style: "percent", maximumFractionDigits: 1 });
-const calendar = new Intl.DateTimeFormat(language, { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
+const calendar = (parts) => new Intl.DateTimeFormat(language, { ...parts, timeZone: "UTC" });
+const [days, months, years] = [{ day: "numeric", month: "short" }, { month: "short", year: "numeric" }, { year: "numeric" }].map(calendar);
 
 function number(x) {
   if (x === null || x === undefined) return "–";
   return x !== 0 && (Math.abs(x) >= 1e6 || Math.abs(x) < 1e-3) ? scientific.format(x).replace("E", "e") : plain.format(x);
 }
 
+const chosenUntil = () => ($("until").valueAsNumber > 0 ? $("until").valueAsNumber : usualUntil || 1);
+
 async function ask(what, text = accepted) {
-  const body = JSON.stringify({ text, values, until: $("until").valueAsNumber || usualUntil || 1 });
+  const body = JSON.stringify({ text, values, until: chosenUntil() });
   try {
     const response = await fetch(`/api/${what}`, { method: "POST", headers: { "Content-Type": "application/json" }, body });
     return await response.json();
@@ -65,6 +71,14 @@ function latestOnly(work) {
     } finally {
       busy = false;
     }
+  };
+}
+
+function afterPause(work, ms) {
+  let timer = null;
+  return () => {
+    clearTimeout(timer);
+    timer = setTimeout(work, ms);
   };
 }
 
@@ -100,6 +114,7 @@ function slider({ name, value, low, high, log, unit, description }, index) {
   const set = (x) => {
     values[name] = x;
     range.ariaValueText = number(x);
+    list("findings", []);
     refresh();
   };
   range.oninput = () => set((box.value = valueAt(range.valueAsNumber)));
@@ -123,28 +138,47 @@ function ticks(low, high, most) {
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
 }
 
+// Round dates between two moments, each with its share of the way from the first to the last.
+function dateTicks([first, last], most) {
+  const span = (last - first) / DAY_MS;
+  const mark = (format) => (moment) => [(moment - first) / (last - first), format.format(moment).replaceAll(" de ", " ")];
+  if (span < 70) return ticks(0, Math.max(span, most), most).filter((day) => day <= span).map((day) => first + day * DAY_MS).map(mark(days));
+  const step = [1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600, 1200].find((size) => span / 30.4 / size <= most) ?? 2400;
+  const found = [];
+  for (let month = 12 * new Date(first).getUTCFullYear(); Date.UTC(2000, month - 24000) <= last; month++) {
+    const moment = Date.UTC(2000, month - 24000);
+    if (month % step === 0 && moment >= first) found.push(moment);
+  }
+  return found.map(mark(step < 12 ? months : years));
+}
+
 function chart({ lines, points, unit }, until, dates) {
-  const width = points ? Math.max(300, $("panels").clientWidth) : 300;
-  const [height, left, bottom] = [points ? 200 : 150, 48, 20];
+  const width = points ? Math.max(300, $("observed").clientWidth) : 290;
+  const [height, left, bottom] = [points ? 200 : 150, 54, 20];
   const ys = [...lines, ...(points ? [points] : [])].flatMap((line) => line.y);
   const low = ys.reduce((a, b) => Math.min(a, b), 0);
-  const high = ys.reduce((a, b) => Math.max(a, b), low) || 1;
+  const high = 1.04 * ys.reduce((a, b) => Math.max(a, b), 0) || (low ? 0 : 1);
   const X = (x) => (left + ((width - left - 8) * x) / until).toFixed(1);
-  const Y = (y) => (height - bottom - ((height - bottom - 8) * (y - low)) / (high - low || 1)).toFixed(1);
+  const Y = (y) => (height - bottom - ((height - bottom - 8) * (y - low)) / (high - low)).toFixed(1);
   const svg = shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": lines.map((line) => line.name).join(", ") });
-  for (const y of ticks(low, high > low ? high : low + 1, 4)) {
+  for (const y of ticks(low, high, 5)) {
     svg.append(shape("path", { d: `M${left} ${Y(y)}H${width - 8}`, stroke: y ? "#e6e6e6" : "#888" }));
     svg.append(shape("text", { x: left - 4, y: Y(y), dy: 4, "text-anchor": "end" }, number(y)));
   }
-  const marks = dates ? dates.map((date, i) => [i * until, calendar.format(new Date(`${date}Z`))]) : ticks(0, until, 5).map((x) => [x, number(x)]);
-  for (const [x, label] of marks) {
-    svg.append(shape("text", { x: X(x), y: height - 5, "text-anchor": x === 0 ? "start" : x > 0.95 * until ? "end" : "middle" }, label));
+  const marks = dates
+    ? dateTicks(dates.map((date) => Date.parse(`${date}Z`)), Math.floor(width / 70))
+    : ticks(0, until, 5).map((x) => [x / until, number(x)]);
+  for (const [share, label] of marks) {
+    const x = X(share * until);
+    svg.append(shape("path", { d: `M${x} ${height - bottom}v4`, stroke: "#888" }));
+    // A label that would run off the edge is left out.
+    if (Number(x) + 3.3 * label.length < width) svg.append(shape("text", { x, y: height - 4, "text-anchor": "middle" }, label));
   }
   const caption = element("figcaption");
   lines.forEach(({ name, x, y }, i) => {
     const d = x.map((time, k) => `${k ? "L" : "M"}${X(time)} ${Y(y[k])}`).join("");
     svg.append(shape("path", { d, class: "curve", fill: "none", stroke: COLOURS[i % 7], "stroke-width": 1.8, "stroke-dasharray": DASHES[Math.floor(i / 7) % 3] }));
-    caption.append(element("span", {}, name));
+    caption.append(element("span", { className: Math.floor(i / 7) % 3 ? "dashed" : "" }, name));
     caption.lastChild.style.setProperty("--colour", COLOURS[i % 7]);
   });
   if (points) {
@@ -152,36 +186,43 @@ function chart({ lines, points, unit }, until, dates) {
     caption.append(element("span", { className: "dots" }, words.data));
   }
   if (unit) caption.append(element("span", { className: "unit" }, `(${unit})`));
-  return element("figure", { className: points ? "with-data" : "" }, caption, svg);
+  return element("figure", {}, caption, svg);
 }
 
 const list = (id, sentences) => $(id).replaceChildren(...sentences.map((text) => element("li", {}, text)));
 
+function showRoutes(routes = []) {
+  const rows = routes.map(({ name, share }) => element("div", {}, `${name}: ${percent.format(share)}`));
+  $("routes").replaceChildren(...(rows.length ? rows : ["–"]));
+}
+
 const refreshCurves = latestOnly(async () => {
-  const until = $("until").valueAsNumber || usualUntil;
+  const until = chosenUntil();
   const answer = await ask("run");
   if (accepted === $("text").value && (answer.errors || $("errors").childElementCount)) showErrors(answer.errors);
   if (answer.errors) return;
-  $("panels").replaceChildren(...answer.panels.map((panel) => chart(panel, until, answer.dates)));
+  for (const id of ["observed", "panels"]) $(id).replaceChildren(...answer[id].map((panel) => chart(panel, until, answer.dates)));
   $("radius").textContent = number(answer.r0?.spectral_radius);
   $("cycle").textContent = number(answer.r0?.per_cycle);
-  const routes = answer.routes.map(({ name, share }) => element("div", {}, `${name}: ${percent.format(share)}`));
-  $("routes").replaceChildren(...(routes.length ? routes : ["–"]));
+  showRoutes(answer.routes);
   list("remarks", answer.remarks);
   document.body.dataset.drawn = Number(words.drawn || 0) + 1;
-  refreshRest();
+  refreshRestSoon();
 });
 
 const refreshRest = latestOnly(async () => {
-  const { equilibria = [], why, periodic_r0: periodic } = await ask("rest");
-  $("why").textContent = why || "";
+  const { equilibria = [], why, periodic_r0: periodic, errors } = await ask("rest");
+  $("why").textContent = why || errors?.[0].message || "";
   if (periodic !== undefined) $("radius").textContent = number(periodic);
   const states = [...new Set(equilibria.flatMap((point) => Object.keys(point.state)))];
   const head = element("tr", {}, element("td"), ...states.map((state) => element("th", { scope: "col" }, state)));
   const rows = equilibria.map(({ kind, stability, state }) =>
     element("tr", {}, element("th", { scope: "row" }, `${kind}, ${stability}`), ...states.map((name) => element("td", {}, number(state[name])))));
   $("equilibria").replaceChildren(head, ...rows);
+  showRoutes((await ask("routes")).routes);
 });
+
+const refreshRestSoon = afterPause(refreshRest, DRAGGING_PAUSE_MS);
 
 function refresh() {
   if (accepted !== null) refreshCurves();
@@ -198,6 +239,8 @@ const readText = latestOnly(async () => {
   [accepted, sliders] = [text, answer.sliders];
   if (usualUntil !== answer.until) $("until").value = usualUntil = answer.until;
   $("title").textContent = answer.title;
+  $("time-unit").textContent = answer.time_unit;
+  list("findings", []);
   $("fit").disabled = !answer.can_fit;
   showSliders();
   refresh();
@@ -233,10 +276,6 @@ onPress("report", ({ content }) => download(content, ".html", "text/html"));
 $("reset").onclick = () => setValues({}, []);
 $("until").oninput = () => $("until").valueAsNumber > 0 && refresh();
 $("text").onscroll = () => ($("gutter").scrollTop = $("text").scrollTop);
-let pause = null;
-$("text").oninput = () => {
-  clearTimeout(pause);
-  pause = setTimeout(readText, TYPING_PAUSE_MS);
-};
+$("text").oninput = afterPause(readText, TYPING_PAUSE_MS);
 window.onresize = refresh;
 readText();
