@@ -21,6 +21,11 @@ NEUTRAL = 1e-11
 _MATRICES_HELD = 12
 
 
+def require_room(rows: int, columns: int) -> None:
+    """Refuse an analysis whose matrices would not fit in memory."""
+    require(_MATRICES_HELD * rows * columns, "this analysis", "use fewer states")
+
+
 class Field:
     """Expressions and their Jacobian, as functions of some names. The others are fixed.
 
@@ -31,7 +36,7 @@ class Field:
         self, exprs: Sequence[Expr], names: Sequence[str], fixed: Mapping[str, Any]
     ) -> None:
         self.shape = (len(exprs), len(names))
-        require(_MATRICES_HELD * len(exprs) * len(names), "this analysis", "use fewer states")
+        require_room(*self.shape)
         column = {name: index for index, name in enumerate(names)}
         used = [name for name in names_in(*exprs) if name not in column]
         self._held = {name: fixed[name] for name in used}

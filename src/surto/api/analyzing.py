@@ -11,6 +11,7 @@ from surto.analysis.budget import DEFAULT_SECONDS
 from surto.analysis.claims import Check
 from surto.analysis.continuation import Axis
 from surto.analysis.diagram import Diagram, ThresholdMap, diagram, threshold_map
+from surto.analysis.field import require_room
 from surto.analysis.quantities import Quantities
 from surto.analysis.result import Analysis
 from surto.analysis.summary import analyse
@@ -24,6 +25,13 @@ from surto.model.model import Model
 from surto.progress import progress
 
 
+def _analysable(model: ModelLike, params: Values | None, scenario: str | None = None) -> Model:
+    """The model, refused at once if it is too large, and not after minutes of algebra."""
+    found = prepared(model, params, scenario)
+    require_room(len(found.states), len(found.states))
+    return found
+
+
 def analyze(
     model: ModelLike,
     *,
@@ -33,13 +41,12 @@ def analyze(
     param: str | None = None,
     budget: float = DEFAULT_SECONDS,
 ) -> Analysis:
-    """R0 in numbers and symbols, the equilibria with their stability, and the bifurcation at R0 =
-    1.
+    """R0 in numbers and symbols, the equilibria with their stability, and the bifurcation.
 
     `quantities` are further expressions to work out, such as "endemic(I/N)". `param` is the
     parameter to move for the bifurcation. Symbolic work stops after `budget` seconds.
     """
-    model = prepared(model, params, scenario)
+    model = _analysable(model, params, scenario)
     if not budget >= 0:
         raise error(Code.OPTION, f"the budget must be 0 or more seconds, not {budget}")
     if param:
@@ -69,10 +76,10 @@ def check(model: ModelLike, *, params: Values | None = None, scenario: str | Non
 
     `scenario` chooses the version that is searched for faults. Claims name their own.
     """
-    given = prepared(model, params)
+    given = _analysable(model, params)
     with progress("Checking claims", len(given._all(d.Claim))) as report:
         verdicts = tuple(claims.verdicts(given, report))
-    version = prepared(model, params, scenario)
+    version = _analysable(model, params, scenario)
     return Check(version, tuple(checks.findings(version)), verdicts)
 
 
@@ -103,7 +110,7 @@ def bifurcate(
     ends = [
         float(fragments.constant(str(end), flag)) for end, flag in ((low, "--from"), (high, "--to"))
     ]
-    model, [axis] = _axes(prepared(model, params, scenario), {param: (ends[0], ends[1])})
+    model, [axis] = _axes(_analysable(model, params, scenario), {param: (ends[0], ends[1])})
     result = diagram(model, axis)
     announce(result.diagnostics)
     return result
@@ -127,6 +134,7 @@ def threshold(
     require(8 * points**2, "the map", "ask for fewer points")
     limits = {name: range_of(ends, f"--vary {name}") for name, ends in vary.items()}
     model, [across, up] = _axes(
-        prepared(model, params, scenario), {n: (float(a), float(b)) for n, (a, b) in limits.items()}
+        _analysable(model, params, scenario),
+        {n: (float(a), float(b)) for n, (a, b) in limits.items()},
     )
     return threshold_map(model, across, up, points)

@@ -10,15 +10,22 @@ from typing import Any, cast
 from surto import files
 from surto.api.analyzing import analyze, check
 from surto.api.binding import DataLike, listed
+from surto.api.experimenting import sensitivity
 from surto.api.fitting import fit, forecast, saved
 from surto.api.models import ModelLike, Values, prepared
+from surto.api.setting_up import AUTOMATIC
 from surto.api.simulating import default_span, simulate
+from surto.diagnostics import SurtoError
 from surto.engine.simulation import Simulation
+from surto.experiments.sensitivity import Sensitivity
 from surto.inference.result import Fit
 from surto.model import declarations as d
 from surto.model.model import Model
 from surto.present.locale import speaking
 from surto.present.report import Report
+
+# A thousand runs of anything larger would hold up the report.
+MOST_STATES_TO_VARY = 100
 
 
 def report(
@@ -56,6 +63,8 @@ def report(
         has_own = given._all(d.Data) and set(given.ranges) - set(params or ())
         if not fitted and (data is not None or fitting or horizon or has_own):
             fitting = {"intervals": True, **fitting, **running}
+            if horizon is not None:
+                fitting["noise"] = fitting.get("noise") or AUTOMATIC
             fitted = fit(cast(ModelLike, model), data, params=params, scenario=scenario, **fitting)
         ahead = (
             forecast(fitted, horizon=horizon, **running) if fitted and horizon is not None else None
@@ -63,12 +72,18 @@ def report(
         current = fitted.model if fitted else given
         name = os.fspath(model) if isinstance(model, str | os.PathLike) else given.name
         command = shlex.join(["surto", "report", name, *_arguments(data, options)])
-        parts = (
+        course = _course(current, fitted, until)
+        result = Report(
+            given,
             analyze(current),
             check(as_written, scenario=scenario),
-            _course(current, fitted, until),
+            course,
+            ahead.fit if ahead else fitted,
+            ahead,
+            _sensitivity(given, float(course.time[-1]), params, running),
+            command,
+            lang,
         )
-        result = Report(given, *parts, ahead.fit if ahead else fitted, ahead, command, lang)
     if output is not None:
         files.refuse_overwriting(output, [name, *listed(data)])
         files.write_text(output, result.html)
@@ -80,6 +95,18 @@ def _course(model: Model, fitted: Fit | None, until: float | None) -> Simulation
     if until is None:
         until = (fitted and float(fitted._dataset.times[-1])) or default_span(model)[0]
     return simulate(model, until)
+
+
+def _sensitivity(
+    model: Model, until: float, held: Values | None, running: dict[str, Any]
+) -> Sensitivity | None:
+    if len(set(model.ranges) - set(held or ())) < 2 or len(model.states) > MOST_STATES_TO_VARY:
+        return None
+    try:
+        return sensitivity(model, until=until, params=held, **running)
+    except SurtoError:
+        # The rest of the report stands. The command `sensitivity` gives the reason.
+        return None
 
 
 def _arguments(data: DataLike, options: Mapping[str, Any]) -> Iterator[str]:

@@ -21,6 +21,9 @@ from surto.model.model import Model, normal_name
 from surto.tables.reader import ReadOptions, Table
 from surto.tables.series import Series
 
+# The choice of noise that keeps the model's own, and takes other counts as negative binomial.
+AUTOMATIC = "auto"
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -69,8 +72,10 @@ class Setup:
         dataset = place(model, series, as_date(self.start))
         if dataset.clock:
             model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
-        model, dataset = following(_with_noise(model, self.noise), followed, dataset)
-        if counts_by_default and self.noise is None:
+        noise = self.noise or (AUTOMATIC if counts_by_default else None)
+        model = model if noise == AUTOMATIC else _with_noise(model, noise)
+        model, dataset = following(model, followed, dataset)
+        if noise == AUTOMATIC:
             model, dataset = _with_counting_noise(model, dataset)
         unused = [
             replace(o, noise=None, dispersion=None)

@@ -11,6 +11,7 @@ from surto.analysis.result import Analysis
 from surto.diagnostics import Diagnostic, Text
 from surto.display import Displayed
 from surto.engine.simulation import Simulation
+from surto.experiments.sensitivity import Sensitivity
 from surto.inference.forecasting import Forecast
 from surto.inference.result import Fit
 from surto.language.writer import model_text
@@ -18,7 +19,7 @@ from surto.model.model import Model
 from surto.present import blocks as b
 from surto.present import page
 from surto.present.locale import speaking
-from surto.present.sections import analysis, check, fit, forecast, model, simulation
+from surto.present.sections import analysis, check, fit, forecast, model, sensitivity, simulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +33,8 @@ class Report(Displayed):
     simulation: Simulation
     fit: Fit | None
     forecast: Forecast | None
+    # Over the ranges of the parameters; None if fewer than two have one.
+    sensitivity: Sensitivity | None
     command: str
     lang: str = "en"
     _pages: dict[str, str] = field(default_factory=dict)
@@ -49,7 +52,7 @@ class Report(Displayed):
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings and notes of all its parts."""
-        parts = (self.forecast, self.fit, self.analysis, self.simulation)
+        parts = (self.forecast, self.fit, self.analysis, self.simulation, self.sensitivity)
         found = [
             *(item for part in parts if part for item in part.diagnostics),
             *self.check.findings,
@@ -73,6 +76,7 @@ class Report(Displayed):
             "check": self.check,
             "fit": self.fit,
             "forecast": self.forecast,
+            "sensitivity": self.sensitivity,
         }
 
 
@@ -97,6 +101,10 @@ def _contents(report: Report) -> Iterator[b.Block]:
     if report.forecast:
         yield b.Heading(Text("Forecast"))
         yield from forecast.details(report.forecast)
+    if report.sensitivity:
+        yield b.Heading(Text("Sensitivity"))
+        yield b.Paragraph(Text("Each parameter is drawn from its whole range, whatever the data."))
+        yield next(sensitivity.details(report.sensitivity))
     if report.check.claims:
         yield b.Heading(Text("Claims"))
         yield from check.claims(report.check)
