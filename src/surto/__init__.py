@@ -7,8 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from surto.analysis.claims import Check
-    from surto.analysis.diagram import Diagram, ThresholdMap
     from surto.analysis.result import Analysis
     from surto.api.analyzing import analyze, bifurcate, check, threshold
     from surto.api.converting import convert
@@ -21,13 +19,8 @@ if TYPE_CHECKING:
     from surto.api.simulating import simulate
     from surto.diagnostics import Diagnostic, SurtoError, SurtoWarning
     from surto.engine.simulation import Simulation
-    from surto.experiments.ensemble import Ensemble
-    from surto.experiments.scenarios import Comparison
-    from surto.experiments.sensitivity import Sensitivity
-    from surto.explorer.serving import Explorer, explore
-    from surto.inference.backtesting import Backtest
+    from surto.explorer.serving import explore
     from surto.inference.forecasting import Forecast
-    from surto.inference.places import Places
     from surto.inference.result import Fit
     from surto.model.model import Model
     from surto.present.report import Report
@@ -35,24 +28,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
-    "Backtest",
-    "Check",
-    "Comparison",
     "Diagnostic",
-    "Diagram",
-    "Ensemble",
-    "Explorer",
     "Fit",
     "Forecast",
     "Model",
-    "Places",
     "Report",
-    "Sensitivity",
     "Series",
     "Simulation",
     "SurtoError",
     "SurtoWarning",
-    "ThresholdMap",
     "analyze",
     "backtest",
     "bifurcate",
@@ -77,8 +61,6 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.claims": "Check",
-    "analysis.diagram": "Diagram ThresholdMap",
     "analysis.result": "Analysis",
     "api.analyzing": "analyze bifurcate check threshold",
     "api.converting": "convert",
@@ -91,13 +73,8 @@ _HOMES = {
     "api.simulating": "simulate",
     "diagnostics": "Diagnostic SurtoError SurtoWarning",
     "engine.simulation": "Simulation",
-    "experiments.ensemble": "Ensemble",
-    "experiments.scenarios": "Comparison",
-    "experiments.sensitivity": "Sensitivity",
-    "explorer.serving": "Explorer explore",
-    "inference.backtesting": "Backtest",
+    "explorer.serving": "explore",
     "inference.forecasting": "Forecast",
-    "inference.places": "Places",
     "inference.result": "Fit",
     "model.model": "Model",
     "present.report": "Report",

@@ -64,6 +64,12 @@ class Formula:
     def __str__(self) -> str:
         return to_text(self.expanded).replace("^", "**")
 
+    def to_sympy(self) -> Any:
+        """In SymPy, with a plain symbol for each parameter."""
+        from surto.model.symbolic import to_sympy
+
+        return to_sympy([self.expanded])[0]
+
     def to_dict(self) -> str:
         """In JSON a formula is its text."""
         return str(self)
@@ -126,7 +132,8 @@ class Notation:
 
     def define(self, label: str, value: Any) -> Any:
         """A symbol for a value, such as M* or Q0. A short value is better written out."""
-        if length(value) <= 2:
+        is_unwieldy = getattr(value, "is_Rational", False) and value.q > 1 and value.p > 9999
+        if length(value) <= 2 and not is_unwieldy:
             return value
         for name, known in self._labels.items():
             if known == label and self._defined[name] == value:
@@ -147,6 +154,8 @@ class Notation:
         if not value.has(sympy.Add) and not value.free_symbols & self._labels.keys():
             return value
         named = min((value, sympy.factor_terms(value), self._cancelled(value)), key=length)
+        if any(self._defined[s].is_Rational for s in named.free_symbols & self._labels.keys()):
+            return named  # Only an unwieldy number has a name.
         plain = self.written_out(value)
         shortest = min(
             (

@@ -91,6 +91,9 @@ def plot(run: Curves, ax: Axes, names: Sequence[str] | str | None = None) -> Non
         ax.plot(x, middle, label=say(label), **style.line_style(index))
         if run.banded:
             ax.fill_between(x, low, high, color=style.line_style(index)["color"], alpha=0.18, lw=0)
+    if run.banded:
+        label = say(Text("90% of the runs"))
+        ax.fill_between(x[:0], low[:0], high[:0], color="grey", alpha=0.18, lw=0, label=label)
     units = {model._unit(name) for name in names}
     style.number_axis(ax.yaxis, unit(units.pop()) if len(units) == 1 else None)
     style.time_axis(ax, clock, model.time_unit)
