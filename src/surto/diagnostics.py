@@ -235,6 +235,10 @@ def note(code: Code, message: str, fix: str = "", at: Location | None = None) ->
     return Diagnostic(code, message, fix, at, "note")
 
 
+class ModelWarning(SurtoWarning):
+    """A warning about a model's text, which no result carries."""
+
+
 def announce(diagnostics: Iterable[Diagnostic]) -> None:
     """Pass warnings on to the caller of a public function, who may never print the result."""
     for diagnostic in diagnostics:

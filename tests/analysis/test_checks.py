@@ -56,6 +56,9 @@ def test_a_missing_division_shows_in_the_units():
         ("spectral_radius = 2.5", True),
         ("growth_rate/9 = 0.033", True),
         ("growth_rate/9 = 0.0330", False),
+        ("growth_rate/9 = 3.3*10^-2", True),
+        ("-growth_rate/9 = −3.3×10⁻²", True),
+        ("growth_rate/9 = 3.30*10^(-2)", False),
         ("spectral_radius > 3", False),
         ("endemic(I) > 0", False),
         ("equilibrium(S = 1, I = 0, R = 0)", True),
@@ -72,3 +75,10 @@ def test_a_formula_that_is_right_by_chance_gets_a_counterexample():
     assert not verdict.holds
     assert wrong.stated == pytest.approx(5 * wrong.parameters["b"])
     assert wrong.computed == pytest.approx(wrong.parameters["b"] / wrong.parameters["g"])
+
+
+def test_an_equilibrium_that_is_right_by_chance_says_where_it_fails():
+    sis = "S' = -b*S*I + g*I; I' = b*S*I - g*I"
+    claim = 'claim "E1": equilibrium(S = 2*g, I = 1 - 2*g)'
+    result = surto.check(raw("b = 0.5, g = 0.2", "S = 0.9, I = 0.1", sis, claim))
+    assert "but fails at b =" in " ".join(str(result).split())

@@ -117,3 +117,25 @@ def test_json_keys(analysed):
     assert {"label", "stated", "computed", "holds"} <= checked["claims"][0].keys()
     [point] = surto.bifurcate(raw(*KNOWN["one equation"][:3]), "beta", 0.1, 1).to_dict()["points"]
     assert (point["kind"], point["value"]) == ("transcritical", pytest.approx(0.2))
+
+
+@pytest.mark.parametrize(
+    ("more", "infected"),
+    [
+        ("I -> R @ g*I; Q -> S @ g*Q", ["I"]),
+        ("I -> S @ g*I; Q -> S @ g*Q; S -> Q @ g*S", ["I"]),
+        ("I -> R @ g*I; Q -> R @ g*Q", ["I", "Q"]),
+        ("I -> S @ g*I; Q -> S @ g*Q", ["I", "Q"]),
+    ],
+)
+def test_quarantined_susceptibles_are_told_from_silent_cases(more, infected):
+    flows = f"S -> I @ p*b*S*I; S -> Q @ (1 - p)*b*S*I; {more}"
+    model = raw("b = 2, p = 0.3, g = 0.2", "S = 0.9, I = 0.1, Q = 0, R = 0", flows)
+    assert list(surto.analyze(model, budget=0).r0.states) == infected
+
+
+def test_an_unwieldy_total_gets_a_name():
+    flows = "S -> I @ b*(1 - q)*S*I; I -> S @ g*I"
+    found = surto.analyze(raw("b = 0.001, q = 0.1, g = 0.2", "S = 11081, I = 27.679", flows))
+    assert "S*" in [name for name, _ in found.r0.spectral_radius_formula.where]
+    assert "S**" not in str(found)

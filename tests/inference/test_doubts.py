@@ -95,3 +95,9 @@ def test_a_likelihood_of_zero_names_the_observation(noise, values, words):
     model = model_of("param a = 1 in 0.1..9; state x = 0; observe y = if(t < 2.5, 0, a)")
     data = pd.DataFrame({"t": [1, 2, 3], "y": values})
     assert words in str(refusal(surto.fit, model, data, noise=noise, starts=2))
+
+
+def test_a_model_too_small_for_the_counts():
+    small = model_of(SIR + "observe cases = incidence(infection)")
+    fit = fitted(np.round(200 + 0.3 * INFECTIONS), small, noise="negbin")
+    assert "does not follow cases" in warned(fit, "residuals")

@@ -137,3 +137,20 @@ def test_a_missing_week_still_counts_towards_the_horizon():
     model = model_of(STEADY + "incidence(r) ~ poisson")
     test = surto.backtest(model, data, first=3, every=9, horizon=2, workers=1)
     assert [(trial.horizon, trial.observed) for trial in test.trials] == [(2, 36)]
+
+
+def test_no_more_values_than_unknowns_are_refused():
+    error = refusal(surto.forecast, "sir", pd.DataFrame({"date": WEEKS[:3], "cases": [3, 8, 20]}))
+    assert error.code == "fit-setup" and "3 for 3 (beta, gamma, k_cases)" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("middle", "has_peak", "words"),
+    [(10, False, "the latest value is the highest"), (150, True, "times the highest value")],
+)
+def test_a_peak_that_rising_data_do_not_bear_out(middle, has_peak, words):
+    model = model_of(STEADY + f"incidence(r*exp(-((t - {middle})/60)^2)) ~ poisson")
+    data = pd.DataFrame({"date": WEEKS[:6], "cases": [1, 2, 4, 7, 12, 20]})
+    ahead = surto.forecast(model, data, starts=2)
+    assert bool(ahead.observations["cases"].peak) == has_peak
+    assert any(words in d.message for d in ahead.diagnostics if d.severity == "warning")

@@ -127,3 +127,21 @@ def test_what_is_just_inside_the_limits_is_accepted():
 
 def test_a_flood_of_mistakes_is_cut_short():
     assert len(refusal(surto.parse, "what is this\n" * 1000).diagnostics) == 20
+
+
+@pytest.mark.parametrize(
+    ("trigger", "words"),
+    [("t == 2.5", "event at"), ("mod(t, 7) == 0", "event every"), ("S > 1 and twice == 4", ">=")],
+)
+def test_a_trigger_that_holds_for_an_instant_is_refused(trigger, words):
+    text = f"{HEAD}S -> I @ S\nlet twice = 2*I\nevent when {trigger}: gamma = 1"
+    assert words in str(refusal(surto.parse, text))
+
+
+@pytest.mark.parametrize("trigger", ["floor(t) == 2", "gamma == 1", "n == 3", "min(I, 5) == 5"])
+def test_a_trigger_may_equal_what_rests(trigger):
+    surto.parse(f"{HEAD}state n = 0\nS -> I @ S\nevent when {trigger}: n = n + 1")
+
+
+def test_factors_run_together_are_told_apart():
+    assert "did you mean gamma*S*I?" in str(refusal(surto.parse, HEAD + "S -> I @ gammaSI"))

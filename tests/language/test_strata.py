@@ -5,6 +5,7 @@ import pytest
 from helpers import lines, model_of, refusal
 
 import surto
+from surto import cli
 
 AGES = "strata age = child, adult; param b[age] = (1, 2); param g = 1; state S[age] = 10; "
 PLAIN = (
@@ -67,6 +68,7 @@ def test_a_stratified_sir_equals_its_twin_and_has_the_r0_of_its_matrix():
         ",18+,0-17 | 0-17,4,9 | 18+,6,2",
     ],
 )
+@pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
 def test_a_matrix_from_a_file_follows_its_labels(load, rows):
     text = SIR.format(contacts='"c.csv"')
     assert load(text, c=rows) == load(text, c="9,4 | 2,6")
@@ -185,3 +187,10 @@ def test_misuse_is_named(load, text, message):
 )
 def test_the_limit_on_states_counts_strata(text):
     assert "limit of 20,000 states" in str(refusal(model_of, text))
+
+
+def test_labels_that_match_no_stratum_get_a_warning(load, tmp_path, capsys):
+    with pytest.warns(surto.SurtoWarning, match="old → child, young → adult"):
+        load(SIR.format(contacts='"c.csv"'), c=",old,young | old,6,2 | young,4,9")
+    assert cli.run(["simulate", str(tmp_path / "m.surto"), "--until", "1"]) == 0
+    assert capsys.readouterr().err.count("old → child") == 1

@@ -219,6 +219,7 @@ def _equilibrium(claim: d.Claim, world: _World) -> dict[str, Any]:
             Diagnostic(
                 Code.BAD_VALUE,
                 f"an equilibrium in symbols needs every state, and {missing[0]} is missing",
+                f"to test one state alone, write `endemic({next(iter(given))}) = …`",
             )
         )
     worst: list[str] = []
@@ -241,7 +242,7 @@ def _equilibrium(claim: d.Claim, world: _World) -> dict[str, Any]:
     wrong = _counterexample(world, list(given.values()), imbalance)
     reason = (
         Text(
-            "there the derivative of {state} is {slope}, and not 0",
+            "at the stated point the derivative of {state} is {slope}, and not 0",
             state=worst[0],
             slope=wrong.computed,
         )

@@ -118,7 +118,25 @@ def _on_loops(model: Model, find: Callable[[Model], list[Contact]]) -> set[str]:
     moved = {t.gain for t in transfers(model) if t.source not in found}
     dead_ends = {c.target for c in contacts if c.term.shape in shapes and c.term in moved}
     lingering = {s for s in dead_ends if any(not t.gain for t in equation_terms(model)[s])}
-    return found | {s for s in lingering - tallies(model) if not _is_susceptible(s, contacts)}
+    return found | {
+        state
+        for state in lingering - tallies(model) - found
+        if not (_is_susceptible(state, contacts) or _is_set_aside(model, state, found, contacts))
+    }
+
+
+def _is_set_aside(model: Model, state: str, infected: set[str], contacts: list[Contact]) -> bool:
+    """Whether a dead end holds susceptibles in quarantine, and not silent cases.
+
+    They also enter it with no contact, or they go straight back where no case does.
+    """
+    homes = {home for c in contacts if c.target == state for home in c.susceptible}
+    moves = transfers(model)
+    if any(t.target == state and t.source in homes and t.gain.states <= homes for t in moves):
+        return True
+    onward = {t.target for t in moves if t.source == state}
+    cases_return = any(t.source in infected and t.target in homes for t in moves)
+    return bool(onward) and onward <= homes and not cases_return
 
 
 def _is_susceptible(state: str, contacts: list[Contact]) -> bool:

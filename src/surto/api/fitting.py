@@ -13,11 +13,19 @@ import numpy as np
 from surto.api.binding import DataLike
 from surto.api.models import ModelLike
 from surto.api.setting_up import Setup
-from surto.diagnostics import Code, Text, announce, error, listing, note
+from surto.diagnostics import Code, Text, announce, error, listing, note, warning
+from surto.engine.parallel import Scheduler, running_on
 from surto.inference.archive import ENDINGS, load_fit
 from surto.inference.backtesting import Backtest, rolling
 from surto.inference.fitting import Plan, best_fit, unconverged, with_posterior
-from surto.inference.forecasting import Forecast, outlooks, require_room
+from surto.inference.forecasting import (
+    FAR_PEAK,
+    Forecast,
+    is_contradicted,
+    outlooks,
+    require_data,
+    require_room,
+)
 from surto.inference.problem import Problem
 from surto.inference.result import Fit
 from surto.inference.sampling import Goal
@@ -132,10 +140,11 @@ def forecast(
     fitted = saved(model, data, **setup)
     if fitted is None:
         assert not isinstance(model, Fit)
-        fitted = best_fit(
-            Problem(*Setup.of(setup)(model, data, counts_by_default=True), workers), plan
-        )
-    elif fitted._posterior and not fitted._posterior.converged:
+        problem = Problem(*Setup.of(setup)(model, data, counts_by_default=True), workers)
+        require_data(problem)
+        fitted = best_fit(problem, plan)
+    elif not (fitted._posterior and fitted._posterior.converged):
+        require_data(Problem(fitted._given, fitted._dataset, workers))
         kept = tuple(one for one in fitted.diagnostics if one.code != Code.NOT_CONVERGED)
         fitted = replace(fitted, _posterior=None, diagnostics=kept)
     return forecast_of(sampled(fitted, plan, workers), horizon, seed, drift, workers)
@@ -150,7 +159,25 @@ def forecast_of(fitted: Fit, horizon: int, seed: int, drift: bool, workers: int 
         found.append(note(Code.ASSUMPTION, message))
     ahead = outlooks(problem, fitted._posterior, horizon, seed, drift)
     for one in fitted._dataset.observed:
-        if one.kind != "cumulative" and not ahead[one.name].peak:
+        peak = ahead[one.name].peak
+        if peak and is_contradicted(peak, one):
+            ahead[one.name] = replace(ahead[one.name], peak=None)
+            message = Text(
+                "no peak of {name} is given: the model puts it in the past, but the latest "
+                "value is the highest so far, so the forecast may be far too low",
+                name=one.name,
+            )
+            found.append(warning(Code.RESIDUALS, message))
+        elif peak and peak.size[1] > FAR_PEAK * one.values.max() > 0:
+            message = Text(
+                "the peak of {name} is {times:.0f} times the highest value so far: its size and "
+                "date come from the model's population and constant rates, and not from the data",
+                name=one.name,
+                times=float(peak.size[1] / one.values.max()),
+            )
+            fix = Text("plan with the next few periods only, and backtest those")
+            found.append(warning(Code.UNDETERMINED, message, fix))
+        elif one.kind != "cumulative" and not peak:
             message = Text(
                 "no peak of {name} is given: it may still be rising where the search for one ends",
                 name=one.name,
@@ -171,6 +198,7 @@ def backtest(
     drift: bool = True,
     seed: int = 0,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     **setup: Any,
 ) -> Backtest:
     """Refit and forecast from rolling origins, and score that against a last-value baseline.
@@ -185,6 +213,7 @@ def backtest(
     else:
         assert not isinstance(model, Fit)
         given, dataset = Setup.of(setup)(model, data, counts_by_default=True)
-    result = rolling(given, dataset, horizon, first, every, seed, drift, workers)
+    with running_on(scheduler):
+        result = rolling(given, dataset, horizon, first, every, seed, drift, workers)
     announce(result.diagnostics)
     return result

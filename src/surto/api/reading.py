@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 def data(source: PathLike | pd.DataFrame, *, column: str | None = None, **reading: Any) -> Series:
     """Read one series from CSV, a TabNet or InfoDengue export, a workbook or a DataFrame.
 
-    `place` is a name, an IBGE code or a state; without it, all places are added up. The other
-    options settle what a file leaves open: `sheet`, `year`, `counts`, `time_column`, `dates`,
-    `period`, `date_order` and `decimal`. The result's diagnostics say how the file was read.
+    `place` is a name, an IBGE code or a state; without it, all places are added up. `between`
+    keeps the periods within two dates, as in "2024-01-01..2024-06-30". The other options settle
+    what a file leaves open: `sheet`, `year`, `counts`, `time_column`, `dates`, `period`,
+    `date_order` and `decimal`. The result's diagnostics say how the file was read.
     """
     known = [option.name for option in fields(ReadOptions)]
     for name in reading:

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from surto.diagnostics import Code, SurtoError, SurtoWarning, error
+from surto.diagnostics import Code, ModelWarning, SurtoError, SurtoWarning, error
 
 # What a shell reports for Ctrl-C, and for a reader that closed the pipe.
 INTERRUPTED, PIPE_CLOSED = 130, 141
@@ -56,8 +56,10 @@ def _dispatch(arguments: Sequence[str]) -> int:
     from surto.cli.commands import app
 
     command = get_command(app)
-    # Results carry their warnings, and the commands print those.
+    # Results carry their warnings, and the commands print those. A model carries none.
     with warnings.catch_warnings(action="ignore", category=SurtoWarning):
+        warnings.simplefilter("default", ModelWarning)
+        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
         try:
             # Not `command.main`, which would swallow Ctrl-C and a closed pipe.
             with command.make_context("surto", list(arguments) or ["--help"]) as context:

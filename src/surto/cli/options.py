@@ -88,6 +88,10 @@ READING: dict[str, Any] = {
         str | None,
         _text("--place", "NAME|CODE", "A municipality or a state; by default the total of all."),
     ],
+    "between": Annotated[
+        str | None,
+        _text("--between", "DATE..DATE", "Only the periods within these dates; omit either."),
+    ],
     "sheet": Annotated[str | None, _text("--sheet", "NAME", "The sheet of a workbook.")],
     "counts": Annotated[
         str | None,

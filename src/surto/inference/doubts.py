@@ -28,6 +28,8 @@ OVERDISPERSED = 2.0
 HIGH_ATTACK_RATE, LOW_REPORTING = 0.5, 0.01
 # A series whose first value is this share of its largest has missed the rise.
 LATE_SHARE = 0.25
+# A curve whose total is off by this factor, and by so many cases, is not at the data's level.
+MISSED_FACTOR, MISSED_CASES = 1.5, 20
 
 
 def on_identifiability(problem: Problem, z: Array) -> Iterator[Diagnostic]:
@@ -98,9 +100,31 @@ def on_residuals(problem: Problem, values: Array, fitted: Array) -> Iterator[Dia
         for one in (one for one in dataset.observed if one.name in group.names):
             mean = fitted[dataset.slices[one.name]]
             spread = np.sqrt(noise.variance(group.family, np.maximum(mean, 1e-9), dispersion[0]))
+            if group.family in noise.COUNTS and one.kind != "cumulative":
+                yield from _on_level(one, mean)
             yield from _on_series(
                 one, group.family, noise.residuals(group.family, one.values, mean), spread
             )
+
+
+def _on_level(one: Observed, mean: Array) -> Iterator[Diagnostic]:
+    """A model that cannot reach the counts, which a wide enough noise would otherwise excuse."""
+    seen, expected = float(one.values.sum()), float(mean.sum())
+    low, high = sorted((seen, expected))
+    worse_than_flat = ((one.values - mean) ** 2).mean() > one.values.var()
+    if worse_than_flat and high > max(MISSED_FACTOR * low, low + MISSED_CASES):
+        message = Text(
+            "the fit does not follow {name}: it adds up to {expected} where the data add up to "
+            "{seen}, and a flat line lies closer. Do not rely on its estimates or forecasts",
+            name=one.name,
+            expected=float(round(expected)),
+            seen=seen,
+        )
+        fix = Text(
+            "see that the population and the initial cases are those of this place (--set changes "
+            "a value, --free fits it), and that the data hold one outbreak (--between)"
+        )
+        yield warning(Code.RESIDUALS, message, fix)
 
 
 def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterator[Diagnostic]:

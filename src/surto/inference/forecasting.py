@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surto.diagnostics import Code, Diagnostic, error
+from surto.diagnostics import Code, Diagnostic, error, listing
 from surto.display import Displayed
 from surto.engine.memory import require
 from surto.inference import noise
@@ -25,6 +25,10 @@ LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 DRAWS = 4000
 # The peak is looked for at least this many periods ahead, if the model's tables reach so far.
 PEAK_PERIODS = 52
+# Noise alone can put the highest count a period or two after the peak, but seldom this many.
+PEAK_SLACK = 3
+# So far below its peak a curve is still nearly exponential, and says little of where it will turn.
+FAR_PEAK = 3.0
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,27 @@ class Forecast(Displayed):
 def require_room(horizon: int) -> None:
     """Refuse a horizon whose draws would not fit in memory."""
     require(4 * DRAWS * horizon, "the forecast", "ask for a shorter horizon")
+
+
+def require_data(problem: Problem) -> None:
+    """Refuse data too few to tell the noise from the curve: the sampler would roam the ranges."""
+    vague = [p.name for p in problem.model._all(d.Parameter) if p.bounds and not p.prior]
+    unknowns = len(vague) + sum(group.estimated for group in problem.groups)
+    if (count := len(problem.dataset.values)) <= unknowns:
+        raise error(
+            Code.FIT_SETUP,
+            f"a forecast needs more values than unknowns, and here the data have {count} "
+            f"for {unknowns} ({listing(vague)}{', and the noise' * (unknowns > len(vague))})",
+            "add data, hold parameters with --set, or give them priors",
+        )
+
+
+def is_contradicted(peak: Peak, one: Observed) -> bool:
+    """Whether a peak is placed well in the past, although the latest value is the highest."""
+    rates = one.values / (one.ends - one.starts if one.kind == "incidence" else 1.0)
+    labels = one.series.starts if one.series.dated else one.series.ends
+    since = sum(label > peak.start[-1] for label in labels.tolist())
+    return since >= PEAK_SLACK and bool(rates[-1] > rates[:-1].max(initial=0))
 
 
 def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 import unicodedata
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from surto.diagnostics import Code, listing
+from surto.diagnostics import Code, ModelWarning, Text, listing, warning
 from surto.language.brackets import Tokens, group, is_indexed, numeral
 from surto.language.families import Layout, as_label
 from surto.language.indices import Writer
@@ -98,7 +99,23 @@ def read_values(s: Statement, token: Token, layout: Layout, strata: Sequence[str
                 f"the labels of {token.text} are not those of {name}: it lacks {listing(lacking)}"
             )
             raise s.error(token, message, code=Code.TABLE_FORMAT)
+        elif labels:
+            _warn_of_order(s, token, labels, name, layout.strata[name])
     return np.asarray(values.reshape(wanted))
+
+
+def _warn_of_order(
+    s: Statement, token: Token, labels: Sequence[str], name: str, own: Iterable[str]
+) -> None:
+    message = Text(
+        "no label of {file} is one of {name}, so they are taken in order: {pairs}",
+        file=token.text,
+        name=name,
+        pairs=listing(f"{label} → {member}" for label, member in zip(labels, own, strict=True)),
+    )
+    fix = Text("if that order is right, use the same labels in both, or remove the file's")
+    doubt = warning(Code.ASSUMPTION, message, fix, s.locate(token))
+    warnings.warn(str(doubt), ModelWarning, stacklevel=1)
 
 
 def _order(found: Sequence[str], wanted: Sequence[str]) -> list[int]:

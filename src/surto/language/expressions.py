@@ -24,7 +24,7 @@ MAX_DIGITS = 400
 
 _OTHER_NAMES = {"ln": "log", "ceiling": "ceil", "Max": "max", "Min": "min", "Abs": "abs"}
 _ARITY: dict[str, tuple[int, float]] = {**FUNCTIONS, **dict.fromkeys(INTEGRALS, (1, 1))}
-_FROM_SUPERSCRIPT = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
+FROM_SUPERSCRIPT = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
 
 
 def expression(s: Statement, depth: int = 0) -> Expr:
@@ -78,7 +78,7 @@ def _factor(s: Statement, depth: int) -> Expr:
     base = _atom(s, depth)
     if s.peek().kind == "power":
         token = s.next()
-        exponent = token._replace(text=token.text.translate(_FROM_SUPERSCRIPT))
+        exponent = token._replace(text=token.text.translate(FROM_SUPERSCRIPT))
         return node("pow", base, number(exact(s, exponent)))
     return node("pow", base, _factor(s, _deeper(s, depth))) if s.accept("^") else base
 

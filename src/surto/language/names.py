@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from surto.diagnostics import Code, Diagnostic, Text, listing, suggest
 from surto.language.tokens import Statement
 from surto.model import declarations as d
 from surto.model.expr import (
+    COMPARISONS,
     INTEGRALS,
     PI,
     QUANTITIES,
+    ZERO,
     Expr,
     depending_on,
     names_in,
@@ -22,6 +24,9 @@ from surto.model.expr import (
 from surto.model.model import Model
 
 BUILT_IN = {"pi": PI, "π": PI} | {q: node(q) for q, (_, most) in QUANTITIES.items() if most == 0}
+LONGEST_PRODUCT = 40
+# What these give can rest on one value for a while, however smoothly their arguments move.
+_RESTING = ("floor", "ceil", "min", "max", "if", "lookup", "not", "and", "or", *COMPARISONS)
 _KINDS = {
     d.Parameter: Text("a parameter"),
     d.State: Text("a state"),
@@ -67,24 +72,34 @@ def undefined(model: Model, read: list[Statement], doubtful: set[str]) -> Iterat
             )
             if not (name in known or name in reported or built_in):
                 reported.add(name)
-                message = Text(
-                    "{name} is not defined{hint}",
-                    name=name,
-                    hint=suggest(name, [*known, *doubtful]),
-                )
+                hint = suggest(name, [*known, *doubtful])
                 fix = Text("correct the name, or declare it: `param {name} = …`", name=name)
                 if s.quantities and name in ("R0", "r0"):
+                    hint = ""
                     fix = Text("say which reproduction number: spectral_radius or per_cycle")
                 elif name in model.observations:
                     fix = Text(
                         "{name} is an observation; give the expression a name with `let`", name=name
                     )
+                elif factors := _as_factors(name, known):
+                    hint = Text("; did you mean {name}?", name="*".join(factors))
+                message = Text("{name} is not defined{hint}", name=name, hint=hint)
                 yield Diagnostic(Code.UNDEFINED_NAME, message, fix, s.locate(token))
         for token in s.of_time:
             if isinstance(known.get(token.text), d.Parameter):
                 message = Text("{name} is a constant, and not a function of time", name=token.text)
                 fix = Text("write {name}, or {name}*t to multiply", name=token.text)
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, s.locate(token))
+
+
+def _as_factors(word: str, known: Container[str]) -> list[str]:
+    """The fewest known names that spell a word, as a paper prints βSI for β*S*I; or none."""
+    spelt: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(word), LONGEST_PRODUCT) + 1):
+        ways = [[*head, word[at:end]] for at, head in spelt.items() if word[at:end] in known]
+        if ways:
+            spelt[end] = min(ways, key=len)
+    return spelt.get(len(word), [])
 
 
 def undefined_in_scenario(model: Model) -> Iterator[Diagnostic]:
@@ -207,6 +222,31 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
                 names=listing(model.observations) or Text("none yet"),
             )
             yield Diagnostic(Code.UNDEFINED_NAME, message, fix, item.at)
+
+
+def fleeting_triggers(model: Model) -> Iterator[Diagnostic]:
+    """Events that wait for a moving value to equal another, which no step would land on."""
+    for event in model._all(d.Event):
+        if event.condition is None:
+            continue
+        tests = [part for part in walk(model._inline([event.condition])) if part.op == "=="]
+        if not tests:
+            continue
+        flowing = (s for s, rhs in zip(model.states, model._rhs, strict=True) if rhs is not ZERO)
+        sides = walk([side for test in tests for side in test.args], lambda e: e.op in _RESTING)
+        moving = {*map(symbol, flowing), symbol("t")}
+        if name := next((part.value for part in sides if part in moving), None):
+            message = Text(
+                "{name} changes continuously, so this `==` is true for an instant at most, "
+                "and the event would be missed",
+                name=name,
+            )
+            fix = (
+                Text("for a time, write `event at 2.5: …` or `event every 7: …`")
+                if name == "t"
+                else Text("write >= or <=, which fires on crossing the value")
+            )
+            yield Diagnostic(Code.MISUSED_NAME, message, fix, event.at)
 
 
 def _constants_of(item: d.Declaration) -> list[Expr]:

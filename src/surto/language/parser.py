@@ -31,7 +31,7 @@ MAX_ERRORS = 20
 _FRAMES_NEEDED = 1000 + 10 * MAX_NESTING
 
 # Each may take it that those before it found nothing.
-_DEEPER_CHECKS = (names.cycles, names.misuses, values.out_of_range)
+_DEEPER_CHECKS = (names.cycles, names.misuses, names.fleeting_triggers, values.out_of_range)
 
 
 def parse_model(

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
 from surto.diagnostics import Code, SurtoError, Text, listing, suggest
 from surto.language.events import event, override, population
-from surto.language.expressions import close, exact, expression, missing_operator, skip_of_time
+from surto.language.expressions import (
+    FROM_SUPERSCRIPT,
+    close,
+    exact,
+    expression,
+    missing_operator,
+    skip_of_time,
+)
 from surto.language.pieces import bounds, date, separated, string, unit_of
 from surto.language.tabulated import tabulated_input
 from surto.language.tokens import Statement
 from surto.model import declarations as d
-from surto.model.expr import Expr, literal, node, symbol
+from surto.model.expr import Expr, literal, node, number, symbol
 from surto.model.units import DAYS_IN, canonical_unit
 
 Declared = list[d.Declaration]
@@ -324,11 +332,25 @@ def _coordinate(s: Statement) -> tuple[str, Expr, str | None]:
 
 
 def _stated(s: Statement) -> tuple[Expr, str | None]:
-    """An expression, and its digits if it is a plain number."""
+    """An expression, and its digits if it is a plain number, or one such as 5.2*10^-4."""
     first = s.position
     value = expression(s)
-    words = [token.text for token in s.tokens[first : s.position] if token.kind not in "()"]
-    return value, "".join(words).replace("−", "-") if literal(value) is not None else None
+    words = [token for token in s.tokens[first : s.position] if token.kind not in "()"]
+    if literal(value) is not None:
+        return value, "".join(token.text for token in words).replace("−", "-")
+    plain = "".join(
+        f"^{t.text.translate(FROM_SUPERSCRIPT)}"
+        if t.kind == "power"
+        else t.text
+        if t.kind == "number"
+        else t.kind
+        for t in words
+    )
+    if scientific := re.fullmatch(r"(-?)([0-9.]+)\*10\^(-?[0-9]{1,2})", plain):
+        sign, digits, exponent = scientific.groups()
+        size = number(Fraction(f"{digits}e{exponent}"))
+        return node("neg", size) if sign else size, f"{sign}{digits}e{exponent}"
+    return value, None
 
 
 _BY_KEYWORD: dict[str, Callable[[Statement], Declared]] = {

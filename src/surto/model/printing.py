@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from decimal import Context, Decimal
 from fractions import Fraction
+from itertools import pairwise
 
 from surto.model.expr import COMPARISONS, Expr, fold
 
@@ -45,6 +46,10 @@ def _product(item: Expr, parts: list[Printed]) -> str:
         part[0][1:] if arg.op == "inv" else f"*{_within(part, POWER)}"
         for arg, part in zip(item.args, parts, strict=True)
     ]
+    # Before another factor, an equilibrium's S* would read as the power S**.
+    for index, (piece, after) in enumerate(pairwise(pieces)):
+        if piece.endswith("*") and after.startswith("*"):
+            pieces[index] = f"{piece[0]}({piece[1:]})"
     return "".join(pieces)[1:] if pieces[0].startswith("*") else "1" + "".join(pieces)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -40,6 +42,20 @@ class ReadOptions:
     sheet: str | None = None
     # What the values are, whatever the header says: "new" or "cumulative".
     counts: str | None = None
+    # The dates that periods must lie within, as "2024-01-01..2024-06-30"; one may be left out.
+    between: str | None = None
+
+    @property
+    def window(self) -> tuple[dt.date, dt.date]:
+        """The first and the last day of `between`."""
+        first, dots, last = map(str.strip, str(self.between or "..").partition(".."))
+        with suppress(ValueError):
+            start = dt.date.fromisoformat(first) if first else dt.date.min
+            end = dt.date.fromisoformat(last) if last else dt.date.max
+            if dots and start <= end:
+                return start, end
+        fix = "write 2024-01-01..2024-06-30, the earlier date first; either may be left out"
+        raise error(Code.OPTION, f"--between cannot be {self.between!r}", fix)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -48,6 +64,7 @@ class ReadOptions:
                 flag = "--" + name.replace("_", "-")
                 fix = "use " + " or ".join(map(repr, choices))
                 raise error(Code.OPTION, f"{flag} cannot be {value!r}", fix)
+        _ = self.window
         year: object = self.year
         if year is not None and not (isinstance(year, Integral) and int(year) in YEARS):
             raise error(Code.OPTION, f"--year cannot be {year!r}", "give a year such as 2016")

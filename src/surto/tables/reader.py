@@ -85,7 +85,7 @@ class Table:
             self._choice.members if self._choice else body.atlas.leaves if body.atlas else (0,)
         )
         values, remarks = added(body, name, numbers, members, bool(cumulative))
-        order = np.argsort(periods.starts)
+        order = self._within(np.argsort(periods.starts), cumulative)
         kept = order[~np.isnan(values[order])]
         if not len(kept):
             where = f" for {self._choice.name}" if self._choice else ""
@@ -112,6 +112,25 @@ class Table:
         return Series(
             name, starts, ends, values[kept], unit, cumulative, self.source, diagnostics, first
         )
+
+    def _within(self, order: NDArray[np.intp], cumulative: bool | None) -> NDArray[np.intp]:
+        """Those of the periods that lie wholly within the dates of `between`."""
+        if not self._options.between:
+            return order
+        starts, ends = self._body.periods.starts[order], self._body.periods.ends[order]
+        first, last = map(np.datetime64, self._options.window)
+        if starts.dtype.kind != "M":
+            message = "--between needs dates, and this table has plain times"
+        elif not (inside := (starts >= first) & (ends <= last)).any():
+            message = (
+                f"no period lies within {self._options.between}: "
+                f"the table runs from {shown(starts[0])} to {shown(ends[-1])}"
+            )
+        elif cumulative and not inside[0]:
+            message = "--between cannot cut the start of running totals, which would still hold it"
+        else:
+            return order[np.flatnonzero(inside)]
+        raise error(Code.OPTION, message, at=Location(self.source))
 
     def _is_cumulative(self, name: str) -> bool | None:
         if self._options.counts:

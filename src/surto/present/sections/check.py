@@ -38,12 +38,20 @@ def _explained(claim: Verdict) -> Iterator[str]:
     if claim.reason:
         yield Text("{label}: {reason}", label=claim.label, reason=claim.reason)
     if isinstance(claim.stated, dict) and isinstance(claim.computed, dict):
-        yield Text(
-            "{label}: it states {stated}, and the nearest equilibrium is {computed}",
-            label=claim.label,
-            stated=pairs(claim.stated),
-            computed=pairs(claim.computed),
-        )
+        stated, computed = pairs(claim.stated), pairs(claim.computed)
+        if stated == computed and claim.counterexample:
+            yield Text(
+                "{label}: it is right to six digits at the model's values, but fails at {values}",
+                label=claim.label,
+                values=pairs(claim.counterexample.parameters),
+            )
+        else:
+            yield Text(
+                "{label}: it states {stated}, and the nearest equilibrium is {computed}",
+                label=claim.label,
+                stated=stated,
+                computed=computed,
+            )
     elif (wrong := claim.counterexample) and not claim.reason:
         yield Text(
             "{label}: the formula gives {stated} and the model {computed}, at {values}",

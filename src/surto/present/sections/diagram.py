@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surto.analysis.continuation import Axis
+from surto.analysis.continuation import RANGE_LENGTH, Axis
 from surto.analysis.diagram import Diagram
 from surto.analysis.faces import dynamic_states
 from surto.analysis.infected import infected_states
-from surto.diagnostics import Code, Text, error, listing
+from surto.analysis.r0_function import R0Function
+from surto.diagnostics import Code, SurtoError, Text, error, listing
 from surto.model.terms import equation_terms
 from surto.present import blocks as b
 from surto.present.latex import math
-from surto.present.locale import say
+from surto.present.locale import number, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# R0 is computed at this many values, and its scale is interpolated between them.
+R0_POINTS = 101
 _POINTS = {
     "transcritical": (Text("transcritical"), "s"),
     "fold": (Text("fold"), "o"),
@@ -59,6 +62,8 @@ def blocks(diagram: Diagram, state: str | None = None) -> Iterator[b.Block]:
 
 def plot(diagram: Diagram, ax: Axes, state: str | None = None) -> None:
     """One state on every branch: by default the first that infects others."""
+    from matplotlib import ticker
+
     from surto.present import style
 
     states = dynamic_states(diagram.model)
@@ -102,7 +107,46 @@ def plot(diagram: Diagram, ax: Axes, state: str | None = None) -> None:
         if diagram.scale == "model"
         else Text("{name} (fraction)", name=state),
     )
+    if len(ax.get_ylabel()) <= 2:
+        # On its side, a lone I reads as a dash.
+        ax.yaxis.label.set(rotation=0, horizontalalignment="right", verticalalignment="center")
+    if logarithmic and diagram.range[1] < 1000 * diagram.range[0]:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    _mark_r0(diagram, ax)
     style.legend(ax)
+
+
+def _mark_r0(diagram: Diagram, ax: Axes) -> None:
+    """A scale of R0 along the top, if R0 only rises or only falls with the parameter."""
+    from matplotlib import ticker
+
+    if diagram.scale != "model":
+        return  # Fractions have a threshold of their own.
+    axis = Axis(diagram.parameter, *diagram.range)
+    positions = np.linspace(0, RANGE_LENGTH, R0_POINTS)
+    values = np.array([axis.value(position) for position in positions])
+    try:
+        inside = diagram.model.with_values({axis.name: axis.value(0.4371 * RANGE_LENGTH)})
+        radii = R0Function(inside)({axis.name: values}).spectral_radius
+    except SurtoError:
+        return
+    known = np.isfinite(radii)
+    order = slice(None, None, 1 if known.any() and radii[known][0] < radii[known][-1] else -1)
+    radii, positions = radii[known][order], positions[known][order]
+    if len(radii) < R0_POINTS - 2 or not (np.diff(radii) > 1e-9 * radii[1:]).all():
+        return
+    rounded = [ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(radii[0], radii[-1])]
+    if radii[0] > 0:
+        rounded.append(ticker.LogLocator(subs=(1, 2, 5)).tick_values(radii[0], radii[-1]))
+    marks: dict[float, float] = {}
+    for radius in (1.0, *np.concatenate(rounded[::-1] if axis.logarithmic else rounded).tolist()):
+        position = float(np.interp(radius, radii, positions, np.nan, np.nan))
+        if np.isfinite(position) and all(abs(position - p) > RANGE_LENGTH / 12 for p in marks):
+            marks[position] = radius
+    top = ax.secondary_xaxis("top")
+    top.set_ticks([axis.value(p) for p in marks], [number(r, 5) for r in marks.values()])
+    top.tick_params(which="minor", top=False)
+    top.set_xlabel(f"R0 ({say(Text('spectral radius'))})")
 
 
 def _infectious(diagram: Diagram) -> str | None:
