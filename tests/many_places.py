@@ -10,7 +10,8 @@ param beta = 0.4 in 0.1..2
 param I0 = 1 [person] in 0.1..20
 state S = N - I0 [person]; state I = I0 [person]
 infection: S -> I @ beta*S*I/N; I -> @ I/4
-observe cases = incidence(infection)"""
+observe cases = incidence(infection)
+scenario masks: beta = 0.7*beta"""
 
 
 def town_model():

@@ -80,13 +80,19 @@ def test_a_place_that_fails_is_a_row_with_its_reason():
 def test_a_forecast_has_a_row_for_each_place_and_period():
     whole = {"Slow": town("Slow", 0.35, weeks=10), "Fast": town("Fast", 0.4, weeks=10)}
     data = pd.concat(one[:8] for one in whole.values())
-    table = fitted(data, horizon=2, noise="poisson").to_pandas()
+    table = fitted(data, horizon=2, noise="poisson", params={"I0": 2}).to_pandas()
     for name, one in whole.items():
         rows = table[table["place"] == name]
         assert rows["start"].tolist() == ["2016-02-28", "2016-03-06"]
         truth = one["cases"][8:].to_numpy()
         assert ((rows["q0.05"] <= truth) & (truth <= rows["q0.95"])).all()
         assert (rows["q0.95"] < 3 * truth).all()
+
+
+def test_a_place_with_too_few_values_gets_no_forecast():
+    [row] = fitted(town("New", 0.5, weeks=2), horizon=1, noise="poisson").rows
+    assert row["status"] == "failed"
+    assert "more values than unknowns" in row["reason"]
 
 
 def test_the_command_shows_progress_and_keeps_a_formula_as_text(tmp_path, capsys, monkeypatch):

@@ -24,8 +24,10 @@ from surto.diagnostics import (
 )
 from surto.engine.parallel import Scheduler, running_on
 from surto.inference.fitting import Plan
+from surto.inference.forecasting import require_room
 from surto.inference.places import Job, Places, cases_in, fit_each
 from surto.inference.sampling import Goal
+from surto.inference.search import DEFAULT_STARTS
 from surto.language import fragments
 from surto.model import declarations as d
 from surto.model.expr import names_in, number
@@ -37,8 +39,9 @@ from surto.tables.places import Place, match_place
 from surto.tables.reader import Table
 from surto.tables.series import Series
 
-# Fewer than for one fit, since there are hundreds of them.
-STARTS = 16
+# Looser than for one fit, which can afford hundreds of steps along a flat ridge. A step that gains
+# this much log-likelihood moves the estimates by about a thousandth of a standard error.
+TOLERANCE = 1e-6
 
 
 def places(
@@ -54,7 +57,7 @@ def places(
     posterior: bool = False,
     quantities: Sequence[str] = (),
     level: float = 0.95,
-    starts: int = STARTS,
+    starts: int = DEFAULT_STARTS,
     steps: int = Goal.most_steps,
     seed: int = 0,
     workers: int | None = None,
@@ -69,6 +72,7 @@ def places(
     """
     at_least(1, starts=starts, steps=steps, horizon=1 if horizon is None else horizon)
     at_least(0, seed=seed)
+    require_room(horizon or 0)
     options = Setup.of(setup)
     given, tables = options.model(model), read_all(data, options.reading)
     sizes = _sizes(populations) if populations is not None else None
@@ -81,6 +85,7 @@ def places(
         intervals,
         Goal(most_steps=steps) if posterior or horizon else None,
         asked,
+        TOLERANCE,
     )
     journal = Path(f"{output}.unfinished") if output is not None else None
     if output is not None:

@@ -84,7 +84,7 @@ def forecast(
     show(result, as_json, output, plot, lang, as_csv=hubverse, table=table)
 
 
-@o.taking(o.SETUP)
+@o.taking(o.SETUP | o.RUNNING)
 def backtest(
     model: o.ModelName,
     data: o.DataFiles = None,

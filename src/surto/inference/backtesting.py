@@ -200,7 +200,7 @@ def rolling(
             "lower --first",
         )
     task = partial(_from_origin, model, dataset, horizon, seed, drift)
-    results = list(in_order(task, origins, workers, "Backtesting"))
+    results = list(in_order(task, origins, workers, "Backtesting", remote=True))
     trials = [trial for result in results if not isinstance(result, str) for trial in result]
     failures = [result for result in results if isinstance(result, str)]
     if not trials:

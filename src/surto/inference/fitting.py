@@ -16,7 +16,14 @@ from surto.inference.problem import Problem
 from surto.inference.profile import Interval, profiles
 from surto.inference.result import Estimate, Fit, Summary
 from surto.inference.sampling import Goal, Posterior, sample
-from surto.inference.search import DEFAULT_STARTS, FINE_RTOL, Optimum, search, starting_points
+from surto.inference.search import (
+    DEFAULT_STARTS,
+    FINE_RTOL,
+    FINE_TOLERANCE,
+    Optimum,
+    search,
+    starting_points,
+)
 from surto.language.writer import model_text
 from surto.model.evaluate import Array
 from surto.model.expr import Expr, node
@@ -37,11 +44,13 @@ class Plan:
     intervals: bool = False
     posterior: Goal | None = None
     quantities: Mapping[str, Expr] = field(default_factory=dict)
+    # The search ends when a step gains less log-likelihood than this.
+    tolerance: float = FINE_TOLERANCE
 
 
 def best_fit(problem: Problem, plan: Plan) -> Fit:
     """The maximum of the likelihood within the ranges, with whatever else the plan asks for."""
-    optimum = search(problem, starting_points(problem, plan.starts, plan.seed))
+    optimum = search(problem, starting_points(problem, plan.starts, plan.seed), plan.tolerance)
     derived = _Derived(problem, optimum.z, plan.quantities)
     intervals: list[Interval] = []
     for tries_left in reversed(range(MOST_PROFILES if plan.intervals else 0)):

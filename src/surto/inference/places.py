@@ -17,7 +17,7 @@ from surto.display import Displayed
 from surto.engine.parallel import as_finished
 from surto.inference.dataset import Dataset
 from surto.inference.fitting import Plan, best_fit, unconverged
-from surto.inference.forecasting import LEVELS, outlooks
+from surto.inference.forecasting import LEVELS, outlooks, require_data
 from surto.inference.journal import Journal, Row
 from surto.inference.problem import Problem
 from surto.inference.result import Fit
@@ -99,6 +99,8 @@ def _rows(plan: Plan, horizon: int | None, job: Job) -> list[Row]:
     try:
         model, dataset = job.problem
         problem = Problem(_shared(model), dataset)
+        if horizon:
+            require_data(problem)
         fit = best_fit(problem, plan)
         head |= _estimates(fit)
         if not (horizon and fit._posterior and fit._posterior.converged):

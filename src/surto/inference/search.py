@@ -60,7 +60,7 @@ def starting_points(problem: Problem, count: int, seed: int) -> Array:
     return np.concatenate((own, design[best], design[others]))[:count]
 
 
-def search(problem: Problem, starts: Array) -> Optimum:
+def search(problem: Problem, starts: Array, tolerance: float = FINE_TOLERANCE) -> Optimum:
     """Descend from every start, and finish the best few."""
     with progress("Fitting", 1) as report:
         rough = minimise(
@@ -74,7 +74,7 @@ def search(problem: Problem, starts: Array) -> Optimum:
         raise _nowhere_solvable(problem)
     leaders = rough.z[np.argsort(rough.cost, kind="stable")[:POLISHED]]
     fine = minimise(
-        lambda z, _: problem.quadratic(z, FINE_RTOL), leaders, FINE_TOLERANCE, FINE_ITERATIONS
+        lambda z, _: problem.quadratic(z, FINE_RTOL), leaders, tolerance, FINE_ITERATIONS
     )
     best = int(fine.cost.argmin())
     z, cost = fine.z[best], float(fine.cost[best])
