@@ -154,3 +154,11 @@ def test_a_peak_that_rising_data_do_not_bear_out(middle, has_peak, words):
     ahead = surto.forecast(model, data, starts=2)
     assert bool(ahead.observations["cases"].peak) == has_peak
     assert any(words in d.message for d in ahead.diagnostics if d.severity == "warning")
+
+
+def test_a_peak_ahead_of_falling_data_is_withheld():
+    model = model_of(STEADY + "incidence(r*exp(-((t - 150)/200)^2)) ~ poisson")
+    data = pd.DataFrame({"date": WEEKS[:6], "cases": [10, 30, 60, 40, 25, 15]})
+    ahead = surto.forecast(model, data, starts=2)
+    assert ahead.observations["cases"].peak is None
+    assert any("well below the highest" in d.message for d in ahead.diagnostics)

@@ -21,7 +21,7 @@ from surto.inference.fitting import Plan, best_fit, unconverged, with_posterior
 from surto.inference.forecasting import (
     FAR_PEAK,
     Forecast,
-    is_contradicted,
+    contradiction,
     outlooks,
     require_data,
     require_room,
@@ -160,14 +160,9 @@ def forecast_of(fitted: Fit, horizon: int, seed: int, drift: bool, workers: int 
     ahead = outlooks(problem, fitted._posterior, horizon, seed, drift)
     for one in fitted._dataset.observed:
         peak = ahead[one.name].peak
-        if peak and is_contradicted(peak, one):
+        if peak and (why := contradiction(peak, one)):
             ahead[one.name] = replace(ahead[one.name], peak=None)
-            message = Text(
-                "no peak of {name} is given: the model puts it in the past, but the latest "
-                "value is the highest so far, so the forecast may be far too low",
-                name=one.name,
-            )
-            found.append(warning(Code.RESIDUALS, message))
+            found.append(warning(Code.RESIDUALS, why))
         elif peak and peak.size[1] > FAR_PEAK * one.values.max() > 0:
             message = Text(
                 "the peak of {name} is {times:.0f} times the highest value so far: its size and "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surto.diagnostics import Code, Diagnostic, error, listing
+from surto.diagnostics import Code, Diagnostic, Text, error, listing
 from surto.display import Displayed
 from surto.engine.memory import require
 from surto.inference import noise
@@ -27,6 +27,8 @@ DRAWS = 4000
 PEAK_PERIODS = 52
 # Noise alone can put the highest count a period or two after the peak, but seldom this many.
 PEAK_SLACK = 3
+# A curve whose last so many values are under this share of its highest has turned down.
+FALLEN = 0.8
 # So far below its peak a curve is still nearly exponential, and says little of where it will turn.
 FAR_PEAK = 3.0
 
@@ -123,12 +125,24 @@ def require_data(problem: Problem) -> None:
         )
 
 
-def is_contradicted(peak: Peak, one: Observed) -> bool:
-    """Whether a peak is placed well in the past, although the latest value is the highest."""
+def contradiction(peak: Peak, one: Observed) -> Text | None:
+    """The warning that takes the place of a peak, if the latest values go against it."""
     rates = one.values / (one.ends - one.starts if one.kind == "incidence" else 1.0)
     labels = one.series.starts if one.series.dated else one.series.ends
     since = sum(label > peak.start[-1] for label in labels.tolist())
-    return since >= PEAK_SLACK and bool(rates[-1] > rates[:-1].max(initial=0))
+    if since >= PEAK_SLACK and rates[-1] > rates[:-1].max(initial=0):
+        return Text(
+            "no peak of {name} is given: the model puts it in the past, but the latest "
+            "value is the highest so far, so the forecast may be far too low",
+            name=one.name,
+        )
+    if peak.chance_ahead > 0.5 and rates[-PEAK_SLACK:].max() < FALLEN * rates.max():
+        return Text(
+            "no peak of {name} is given: the model puts it ahead, but the latest "
+            "values are well below the highest, so the forecast may be far too high",
+            name=one.name,
+        )
+    return None
 
 
 def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:
