@@ -66,6 +66,7 @@ NUMBERS = {
 FAILING = {
     "sir": [],
     "seir": [],
+    "outbreak": [],
     "ross-macdonald": [],
     "hiv-anderson": [],
     "zika-rio": [("beta_h is realistic (the poster too says no)", "poster")],
