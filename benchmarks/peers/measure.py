@@ -13,6 +13,7 @@ from engines import ENGINES
 from jobs import JOBS
 from problems import PROBLEMS, RUNS_CHECKED
 
+PATIENCE = 60
 TOLERANCES = [10.0**-power for power in range(3, 14)]
 # Engines that solve one run at a time are timed on this many, and the time is scaled up.
 ONE_AT_A_TIME = {"odeint": 500, "roadrunner": 500, "pygom": 200}
@@ -81,7 +82,11 @@ def duration(seconds):
 def row(workload, engine, ours):
     """Print one line, and give the seconds."""
     command = [sys.executable, __file__, "--one", workload, engine]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        print(f"| {workload} | {engine} | not measured within {PATIENCE} s |", flush=True)
+        return math.nan
     if done.returncode:
         print(f"| {workload} | {engine} | failed: {done.stderr.strip().splitlines()[-1]} |")
         return math.nan

@@ -126,6 +126,8 @@ class Problem:
         return np.abs(self.truth).max(axis=1).min(axis=0) * self.floor
 
     def error_of(self, found):
+        if found.shape[1] < len(self.times):  # The engine gave up on the way.
+            return np.inf
         peak = np.abs(self.truth).max(axis=1, keepdims=True)
         return float((np.abs(found[:RUNS_CHECKED] - self.truth) / peak).max())
 

@@ -27,7 +27,7 @@ OPAQUE = ("Expr", "Code")
 COMMANDS = """
 analyze ross-macdonald --quantity endemic(x)
 analyze sir
-backtest {model} --horizon 1 --first 11
+backtest {model} --horizon 1 --first 10
 bifurcate ross-macdonald --param m --from 0.01 --to 1
 check {model}
 check missing.surto
