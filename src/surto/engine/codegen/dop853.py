@@ -6,10 +6,9 @@ stiffness is from volume II, section IV.2. The coefficients are SciPy's.
 
 from __future__ import annotations
 
-from scipy.integrate import DOP853
-
 from surto.engine.codegen.ir import Mask, Real, Variable
 from surto.engine.codegen.state import Run, weighted
+from surto.engine.codegen.tableau import E3, E5, A, B, C
 
 STAGES = 12
 # The method is stable up to h|λ| = 6. Steps near that are held back by a fast, finished process.
@@ -34,17 +33,17 @@ class Dop853:
         run.derivative(t, run.y, k[0])
         for s in range(1, STAGES):
             for i in run.each_argument():
-                self.stage[i] = h.times_plus(weighted(DOP853.A[s, :s], k, i), run.y[i])
-            run.derivative(h.times_plus(DOP853.C[s], t), self.stage, k[s])
+                self.stage[i] = h.times_plus(weighted(A[s, :s], k, i), run.y[i])
+            run.derivative(h.times_plus(C[s], t), self.stage, k[s])
 
         fifth, third = Variable(fn.real(0)), Variable(fn.real(0))
         for i, tolerance in run.each_proposal(
-            lambda i: h.times_plus(weighted(DOP853.B, k, i), run.y[i]),
+            lambda i: h.times_plus(weighted(B, k, i), run.y[i]),
             speed=lambda i: abs(k[0][i]).at_least(abs(k[-1][i])),
         ):
             weight = h / tolerance
-            fifth.now = abs(weighted(DOP853.E5, k, i) * weight).at_least(fifth.now)
-            third.now = abs(weighted(DOP853.E3, k, i) * weight).at_least(third.now)
+            fifth.now = abs(weighted(E5, k, i) * weight).at_least(fifth.now)
+            third.now = abs(weighted(E3, k, i) * weight).at_least(third.now)
         ratio = 0.1 * third.now / fifth.now
         return (fifth.now > 0).pick(fifth.now / ratio.times_plus(ratio, 1).apply("sqrt"), 0)
 
