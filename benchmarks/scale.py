@@ -65,6 +65,8 @@ JOBS = {
 def one(name, size):
     import surto
 
+    if name == "sobol":  # Its first call is mostly the import of SALib, SciPy and SymPy.
+        sobol(surto, 1000)
     began = time.perf_counter()
     globals()[name](surto, int(size))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

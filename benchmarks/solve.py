@@ -121,7 +121,7 @@ def main():
     compare("one solve", NOMINAL, 1e-8, target=15, calls=(2000, 100))
     rng = np.random.default_rng(0)
     spread = {name: value * 2 ** rng.uniform(-1, 1, runs) for name, value in NOMINAL.items()}
-    compare(f"{runs:,} solves", spread, 1e-6, target=150, calls=(10, 1))
+    compare(f"{runs:,} solves", spread, 1e-6, target=150, calls=(40, 1))
 
 
 if __name__ == "__main__":

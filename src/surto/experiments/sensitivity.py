@@ -139,7 +139,7 @@ def _sobol(names: tuple[str, ...], y: Array, seed: int) -> list[dict[str, Index]
 
     problem = {"num_vars": len(names), "names": list(names)}
     # SALib takes a seed of 0 for none.
-    found = sobol.analyze(problem, y, calc_second_order=False, num_resamples=100, seed=seed + 1)
+    found = sobol.analyze(problem, y, calc_second_order=False, num_resamples=50, seed=seed + 1)
     return [
         {
             kind: Index(*(float(found[key][i] + k * found[f"{key}_conf"][i]) for k in (0, -1, 1)))
