@@ -1,6 +1,6 @@
 """Forecasts at 1 to 4 weeks from rolling origins, against the last-value baseline.
 
-Run from the repository's root: python benchmarks/backtests.py SERIES_FOLDER [EVERY]
+Run from the repository's root: python benchmarks/backtests.py SERIES_FOLDER [EVERY [SERIES...]]
 """
 
 import sys
@@ -13,7 +13,7 @@ TAHITI = Path(__file__).parents[1] / "examples/zika-tahiti.surto"
 BRAZIL = {"column": "notified", "params": {"N": 206e6}, "free": {"I0": (1, 2e7)}}
 
 
-def main(folder: Path, every: int) -> None:
+def main(folder: Path, every: int, chosen: list[str]) -> None:
     cases = {
         "Rio": ("zika-rio", None, {}),
         "Brazil": ("zika-rio", folder / "zika_brazil_2016_weekly.csv", BRAZIL),
@@ -21,7 +21,8 @@ def main(folder: Path, every: int) -> None:
     }
     print("| series | weeks ahead | forecasts | score | baseline | ratio | in 50% | in 90% |")
     print("|---" * 8 + "|")
-    for name, (model, data, options) in cases.items():
+    for name in chosen or cases:
+        model, data, options = cases[name]
         test = surto.backtest(model, data, every=every, workers=1, **options)
         for s in test.skill:
             print(
@@ -37,4 +38,4 @@ def main(folder: Path, every: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", surto.SurtoWarning)
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1, sys.argv[3:])
