@@ -24,7 +24,7 @@ def periods(name, firsts, lengths):
     firsts, ends = np.array(firsts), np.add(firsts, lengths)
     new = size(ends) - size(firsts)
     values = {"new": new, "slow": new / 10, "total": size(ends) - 100, "level": size(ends)}
-    return pd.DataFrame({"start": ORIGIN + firsts, "end": ORIGIN + ends - 1, name: values[name]})
+    return pd.DataFrame({"start": ORIGIN + firsts, "end": ORIGIN + (ends - 1), name: values[name]})
 
 
 def exact_fit(data, text=GROWTH, rate=0.05, **options):

@@ -83,7 +83,7 @@ def test_rival_date_columns_need_a_choice(read, refusal):
 
 def test_irregular_dates_never_overlap_and_say_so(read):
     series = read(csv("date", "2016-01-01|2016-01-07|2016-01-15|2016-01-20|2016-01-29"))
-    assert (series.ends - series.starts + 1).astype(int).tolist() == [6, 6, 5, 6, 6]
+    assert ((series.ends - series.starts).astype(int) + 1).tolist() == [6, 6, 5, 6, 6]
     assert "unevenly spaced" in series.diagnostics[1].message
 
 

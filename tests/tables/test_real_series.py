@@ -10,7 +10,7 @@ def read(shared, name, column=None):
 
 
 def days(series):
-    return (series.ends - series.starts + 1).astype(int)
+    return (series.ends - series.starts).astype(int) + 1
 
 
 @pytest.mark.parametrize(

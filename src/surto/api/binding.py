@@ -13,6 +13,7 @@ from surto.diagnostics import Code, error, listing, suggest
 from surto.model import declarations as d
 from surto.model.expr import symbol
 from surto.model.model import Model, normal_name
+from surto.tables.dates import DAY, MONTH
 from surto.tables.reader import ReadOptions, Table, read_table
 from surto.tables.series import Series
 
@@ -152,16 +153,16 @@ def _no_column(tables: list[Table | Series], name: str, header: str | None = Non
 def _own_series(model: Model, block: d.Data) -> Series:
     first, count = np.datetime64(block.first, "D"), np.arange(len(block.values) + 1)
     if block.period in ("day", "week"):
-        edges = first + count * (7 if block.period == "week" else 1)
+        edges = first + count * (7 if block.period == "week" else 1) * DAY
     else:
         month = first.astype("datetime64[M]")
-        months = month + count * (12 if block.period == "year" else 1)
+        months = month + count * (12 if block.period == "year" else 1) * MONTH
         edges = months.astype("datetime64[D]") + (first - month.astype("datetime64[D]"))
         # A month that begins on the 31st begins on the last day of a shorter one.
-        edges = np.minimum(edges, (months + 1).astype("datetime64[D]") - 1)
+        edges = np.minimum(edges, (months + MONTH).astype("datetime64[D]") - DAY)
     known = np.array([value is not None for value in block.values])
     values = np.array([float(value) for value in block.values if value is not None])
     if not values.size:
         raise error(Code.FIT_SETUP, f"the data for {block.name} are all NA", at=block.at)
     source = block.description or model.name
-    return Series(block.name, edges[:-1][known], edges[1:][known] - 1, values, source=source)
+    return Series(block.name, edges[:-1][known], edges[1:][known] - DAY, values, source=source)

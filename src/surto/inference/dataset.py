@@ -16,6 +16,7 @@ from surto.model.clock import Clock
 from surto.model.evaluate import Array
 from surto.model.model import Model
 from surto.model.units import DAYS_IN
+from surto.tables.dates import DAY
 from surto.tables.series import Series
 
 # Times are rounded to this many decimals, so that one period's end is the next one's start.
@@ -107,7 +108,7 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
     for name, one in series.items():
         _check_kind(name, kinds[name], one)
         if clock:
-            starts, ends = clock.time(one.starts), clock.time(one.ends + 1)
+            starts, ends = clock.time(one.starts), clock.time(one.ends + DAY)
         else:
             starts, ends = _plain_times(model, kinds[name], one, found)
         placed = Observed(name, kinds[name], one, starts.round(_DECIMALS), ends.round(_DECIMALS))
@@ -182,7 +183,7 @@ def periods_beside(dataset: Dataset, model: Model, series: Series) -> tuple[Arra
         message = f"only one of {series.name} and the data has dates"
         raise error(Code.FIT_SETUP, message, "give both of them dates, or both of them times")
     if dataset.clock:
-        starts, ends = dataset.clock.time(series.starts), dataset.clock.time(series.ends + 1)
+        starts, ends = dataset.clock.time(series.starts), dataset.clock.time(series.ends + DAY)
     else:
         opening = any(_times_open_periods(one.kind, one.series) for one in dataset.observed)
         starts, ends = _plain_periods(series, opening, _scale(model, series))

@@ -19,6 +19,7 @@ from surto.inference.result import Fit
 from surto.inference.sampling import RTOL, Posterior
 from surto.model import declarations as d
 from surto.model.evaluate import Array
+from surto.tables.dates import DAY
 
 # The quantiles that forecast hubs ask for.
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
@@ -149,13 +150,13 @@ def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:
     """Further periods like the last, with zeros for values."""
     series, steps = one.series, np.arange(count + 1)
     if dataset.clock:
-        first, after = series.starts[-1], series.ends[-1] + 1
+        first, after = series.starts[-1], series.ends[-1] + DAY
         months = np.array([first, after]).astype("datetime64[M]")
         if (months.astype("datetime64[D]") == [first, after]).all():
             edges = (months[1] + steps * (months[1] - months[0])).astype("datetime64[D]")
         else:
             edges = after + steps * (after - first)
-        times, starts, ends = dataset.clock.time(edges), edges[:-1], edges[1:] - 1
+        times, starts, ends = dataset.clock.time(edges), edges[:-1], edges[1:] - DAY
     else:
         times = one.ends[-1] + steps * (one.ends[-1] - one.starts[-1])
         edges = series.ends[-1] + steps * (series.ends[-1] - series.starts[-1])

@@ -16,6 +16,7 @@ from surto.model.clock import Clock
 from surto.model.evaluate import value_of
 from surto.model.expr import names_in
 from surto.model.units import DAYS_IN
+from surto.tables.dates import DAY
 from surto.tables.series import Series
 
 _FORM = (
@@ -38,7 +39,7 @@ def from_series(name: str, series: Series, unit: str | None, linear: bool = Fals
         # A blank first cell must not move the rest of the table earlier.
         opening = series.starts[0] if series.first_start is None else series.first_start
         clock = Clock(np.array(opening, "datetime64[D]").item(), unit or "day")
-        starts, ends = clock.time(series.starts), clock.time(series.ends + 1)
+        starts, ends = clock.time(series.starts), clock.time(series.ends + DAY)
         times, values = ((starts + ends) / 2 if linear else starts).tolist(), series.values.tolist()
         if linear:
             times, values = [float(starts[0]), *times], [values[0], *values]
@@ -84,7 +85,7 @@ def _from_file(s: Statement, name: str) -> d.Input:
     table = read_table(path)
     series, linear = table.series(column or table.find(name)), _shape(s)
     if series.dated:
-        gaps = series.ends[:-1][series.starts[1:] > series.ends[:-1] + 1] + 1
+        gaps = series.ends[:-1][series.starts[1:] > series.ends[:-1] + DAY] + DAY
         if gaps.size and not linear:
             message = f"{token.text} has no value for {gaps[0]}, which {name} needs"
             fix = "fill the gap, or add `linear` to join the values on either side"

@@ -50,5 +50,6 @@ class Clock:
 
     @staticmethod
     def _extent(whole: NDArray[Any]) -> tuple[Array, Array]:
-        first, after = ((whole + k).astype("datetime64[D]").astype(float) for k in (0, 1))
+        following = (whole.astype(np.int64) + 1).astype(whole.dtype)
+        first, after = (edge.astype("datetime64[D]").astype(float) for edge in (whole, following))
         return first, after - first

@@ -109,7 +109,7 @@ def time_axis(ax: Axes, clock: Clock | None, unit: str | None) -> None:
 
     def tick(value: float, _: int) -> str:
         with locale.speaking(lang):
-            return locale.date((np.datetime64(0, "D") + int(value // 1)).item(), pattern)
+            return locale.date(np.datetime64(int(value // 1), "D").item(), pattern)
 
     ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(tick))

@@ -8,7 +8,7 @@ import numpy as np
 from epiweeks import Week, Year
 
 from surto.diagnostics import Code, SurtoError, error
-from surto.tables.dates import Dates, as_array
+from surto.tables.dates import DAY, MONTH, Dates, as_array
 from surto.tables.grid import Column, quoted
 from surto.tables.headers import meaning
 from surto.tables.options import YEARS
@@ -44,7 +44,7 @@ def week_bounds(column: Column, years: Column | int | None) -> tuple[Dates, Date
             fix = "correct the week or its year; early January can belong to the year before"
             raise error(Code.TABLE_TIME, message, fix, column.at(index)) from None
     first_days = as_array(starts)
-    return first_days, first_days + 6
+    return first_days, first_days + 6 * DAY
 
 
 def month_bounds(column: Column, years: Column | int | None) -> tuple[Dates, Dates]:
@@ -60,7 +60,7 @@ def month_bounds(column: Column, years: Column | int | None) -> tuple[Dates, Dat
     if years is None and has_short_years and len(steps) and np.median(steps) > 12:
         message = f"{quoted(column.cells[0])} could be a month of a year, or a day with no year"
         raise error(Code.TABLE_AMBIGUOUS, message, "write years with four digits", column.at(0))
-    return starts, (months + 1).astype("datetime64[D]") - 1
+    return starts, (months + MONTH).astype("datetime64[D]") - DAY
 
 
 def day_bounds(day: Column, month: Column, years: Column | int | None) -> tuple[Dates, Dates]:

@@ -16,6 +16,7 @@ from surto.tables.options import YEARS
 from surto.tables.spellings import Spelling, full_year, spelling, whole_number
 
 Dates = NDArray[np.datetime64]
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 # A spreadsheet's count of days, for the years 1954 to 2064.
 SERIAL_DAYS = range(20_000, 60_000)

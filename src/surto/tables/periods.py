@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, note, warning
 from surto.tables import calendar, lone
-from surto.tables.dates import Dates, read_dates
+from surto.tables.dates import DAY, Dates, read_dates
 from surto.tables.grid import Column, quoted
 from surto.tables.headers import meaning
 from surto.tables.numbers import read_numbers
@@ -79,7 +79,7 @@ def _bounded(first: Column, last: Column, options: ReadOptions) -> Periods:
     (starts, ends), notes = read_dates([first, last], options.date_order)
     touching = np.sort(ends)[:-1] == np.sort(starts)[1:]
     if len(touching) and touching.mean() > 0.5 and (ends > starts).all():
-        ends = ends - 1
+        ends = ends - DAY
         text = Text("each period ends the day before its {column}", column=last.name)
         notes.append(note(Code.TABLE_READING, text))
     reading = Text("each from its {start} to its {end}", start=first.name, end=last.name)

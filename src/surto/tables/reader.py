@@ -24,6 +24,7 @@ from surto.tables import headers
 from surto.tables.adding import added
 from surto.tables.atlas import Choice
 from surto.tables.body import Body
+from surto.tables.dates import DAY
 from surto.tables.layout import is_total
 from surto.tables.lone import shown
 from surto.tables.options import ReadOptions
@@ -197,7 +198,7 @@ def read_table(source: files.PathLike | pd.DataFrame, options: ReadOptions = _NO
 
 
 def _gaps(starts: NDArray[Any], ends: NDArray[Any], is_tabnet: bool) -> list[Diagnostic]:
-    step = 1 if starts.dtype.kind == "M" else 0
+    step: Any = DAY if starts.dtype.kind == "M" else 0
     gaps = np.flatnonzero(starts[1:] > ends[:-1] + step)
     if not len(gaps):
         return []

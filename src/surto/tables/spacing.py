@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surto.tables.dates import Dates
+from surto.tables.dates import DAY, MONTH, Dates
 
 Floats = NDArray[np.float64]
 
@@ -64,7 +64,7 @@ def room(times: NDArray[Any], closes: bool) -> Floats:
 
 def are_month_ends(dates: Dates) -> bool:
     """Whether every date is the last of its month."""
-    return bool((_day_in_month(dates + 1) == 0).all())
+    return bool((_day_in_month(dates + DAY) == 0).all())
 
 
 def months_apart(dates: Dates) -> int | None:
@@ -78,9 +78,9 @@ def months_apart(dates: Dates) -> int | None:
 
 def days_in_months(dates: Dates, months: int, closes: bool) -> Floats:
     """The days in the period of so many months that each date opens, or closes."""
-    edges = dates + 1 if closes else dates
-    month = edges.astype("datetime64[M]") + (-months if closes else months)
-    last = (month + 1).astype("datetime64[D]") - 1
+    edges = dates + DAY if closes else dates
+    month = edges.astype("datetime64[M]") + (-months if closes else months) * MONTH
+    last = (month + MONTH).astype("datetime64[D]") - DAY
     same_day = np.minimum(month.astype("datetime64[D]") + _day_in_month(edges), last)
     other = last if are_month_ends(edges) else same_day
     lengths: Floats = np.abs((other - edges).astype(float))
