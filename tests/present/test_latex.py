@@ -39,7 +39,13 @@ def test_parameters_come_before_states_and_terms_keep_their_order(text, latex):
 
 @pytest.mark.parametrize(
     ("name", "latex"),
-    [("beta_h", r"\beta_{h}"), ("β_h", r"\beta_{h}"), ("Sh", "S_{h}"), ("lambda", r"\lambda")],
+    [
+        ("beta_h", r"\beta_{h}"),
+        ("β_h", r"\beta_{h}"),
+        ("βh", r"\beta_{h}"),
+        ("Sh", "S_{h}"),
+        ("lambda", r"\lambda"),
+    ],
 )
 def test_names_get_greek_letters_and_subscripts(name, latex):
     assert name_latex(name) == latex

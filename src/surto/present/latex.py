@@ -60,7 +60,7 @@ _GREEK = [
 _COMMANDS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK, strict=True))
 # A letter, and what papers would put under it: beta1, Sh, Ih2, I0.
 _WITH_SUBSCRIPT = re.compile(
-    rf"({'|'.join([*_GREEK, *_COMMANDS])}|[A-Za-z])(\d+|(?<=[A-Z])[a-z]\d*)"
+    rf"({'|'.join([*_GREEK, *_COMMANDS])}|[A-Za-z])(\d+|(?<=[A-ZΑ-Ωα-ω])[a-z]\d*)"
 )
 _SIGNS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
