@@ -92,3 +92,24 @@ def test_a_model_without_infection_or_data_still_gets_a_page():
     report = surto.report(model_of("state x = 1; x' = -x"), until=5)
     assert report.fit is None
     assert Page(report.html).figures()
+
+
+def test_a_report_forecasts_as_forecast_does():
+    model = model_of(
+        "time day; param a = 5 in 1..50; param r = 0.05 in 0.01..0.2; state I = a; -> I @ r*I;"
+        "observe cases = incidence(r*I); data cases every week from 2024-01-07 = "
+        "(3, 7, 6, 14, 15, 29, 33, 58, 70, 115)"
+    )
+    report = surto.report(model, horizon=2)
+    ours, alone = (
+        f.observations["cases"] for f in (report.forecast, surto.forecast(model, horizon=2))
+    )
+    assert "k_cases" in report.fit.parameters
+    assert ours.quantiles[:, 11] == pytest.approx(alone.quantiles[:, 11], rel=0.05)
+
+
+def test_the_report_ranks_the_parameters_that_have_ranges():
+    report = surto.report("sir")
+    indices = report.sensitivity.indices["spectral_radius"]
+    assert indices["beta"]["prcc"].value > 0.8 and indices["gamma"]["prcc"].value < -0.8
+    assert "Partial rank correlations" in report.html

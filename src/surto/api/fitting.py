@@ -140,7 +140,7 @@ def forecast(
     fitted = saved(model, data, **setup)
     if fitted is None:
         assert not isinstance(model, Fit)
-        problem = Problem(*Setup.of(setup)(model, data, counts_by_default=True), workers)
+        problem = Problem(*Setup.of(setup).for_forecasts()(model, data), workers)
         require_data(problem)
         fitted = best_fit(problem, plan)
     elif not (fitted._posterior and fitted._posterior.converged):
@@ -207,7 +207,7 @@ def backtest(
         given, dataset = fitted._given, fitted._dataset
     else:
         assert not isinstance(model, Fit)
-        given, dataset = Setup.of(setup)(model, data, counts_by_default=True)
+        given, dataset = Setup.of(setup).for_forecasts()(model, data)
     with running_on(scheduler):
         result = rolling(given, dataset, horizon, first, every, seed, drift, workers)
     announce(result.diagnostics)

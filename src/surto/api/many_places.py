@@ -73,10 +73,10 @@ def places(
     at_least(1, starts=starts, steps=steps, horizon=1 if horizon is None else horizon)
     at_least(0, seed=seed)
     require_room(horizon or 0)
-    options = Setup.of(setup)
+    options = Setup.of(setup) if horizon is None else Setup.of(setup).for_forecasts()
     given, tables = options.model(model), read_all(data, options.reading)
     sizes = _sizes(populations) if populations is not None else None
-    jobs, remarks = _jobs(options, given, tables, sizes, population, min_cases, horizon is not None)
+    jobs, remarks = _jobs(options, given, tables, sizes, population, min_cases)
     asked = {text: fragments.quantity(text, given, "--quantity") for text in quantities}
     plan = Plan(
         starts,
@@ -119,15 +119,14 @@ def _jobs(
     sizes: dict[Place, float] | None,
     population: str,
     least: float,
-    counts: bool,
 ) -> tuple[list[Job], list[Diagnostic]]:
     main = next((table for table in tables if isinstance(table, Table) and table.places), None)
     if main is None:
         raise error(Code.TABLE_PLACE, "the data have no places", "use `surto fit` for one series")
     # A fault that no place could escape is the user's to hear now, and not once for each place.
-    header = options.bound(model, tables, counts)[1].observed[0].series.name
+    header = options.bound(model, tables)[1].observed[0].series.name
     first = [t.at(main.places[0]) if t is main else t for t in tables]
-    remarks = _as_read(options, model, first, counts, main.places[0])
+    remarks = _as_read(options, model, first, main.places[0])
     if sizes is not None:
         population = model._settable(population).name
         if followers := _scaled_with(model, population):
@@ -148,7 +147,7 @@ def _jobs(
                 sized = (
                     model if sizes is None else _resized(model, population, _size_of(place, sizes))
                 )
-                jobs.append(Job(place.code, place.name, options.bound(sized, own, counts)))
+                jobs.append(Job(place.code, place.name, options.bound(sized, own)))
             except SurtoError as failure:
                 jobs.append(Job(place.code, place.name, str(failure.diagnostics[0].message)))
     if not jobs:
@@ -168,11 +167,11 @@ def _jobs(
 
 
 def _as_read(
-    options: Setup, model: Model, tables: list[Table | Series], counts: bool, place: Place
+    options: Setup, model: Model, tables: list[Table | Series], place: Place
 ) -> list[Diagnostic]:
     """How one place's data were read, without what is true of that place alone."""
     try:
-        found = options.bound(model, tables, counts)[1].diagnostics
+        found = options.bound(model, tables)[1].diagnostics
     except SurtoError:
         return []
     return [item for item in found if str(place) not in item.message]

@@ -55,27 +55,26 @@ class Setup:
             prepared(model, self.params, self.scenario), self.params or {}, self.free or {}
         )
 
-    def __call__(
-        self, model: ModelLike, data: DataLike, counts_by_default: bool = False
-    ) -> tuple[Model, Dataset]:
+    def for_forecasts(self) -> Setup:
+        """A forecast needs noise that suits counts, unless some other is asked for."""
+        return replace(self, noise=self.noise or AUTOMATIC)
+
+    def __call__(self, model: ModelLike, data: DataLike) -> tuple[Model, Dataset]:
         """The model as it is fitted, and its data."""
         if self.reading != ReadOptions() and not listed(data):
             raise error(Code.OPTION, "options for reading a file are given, but no data file is")
-        return self.bound(self.model(model), read_all(data, self.reading), counts_by_default)
+        return self.bound(self.model(model), read_all(data, self.reading))
 
-    def bound(
-        self, model: Model, tables: list[Table | Series], counts_by_default: bool = False
-    ) -> tuple[Model, Dataset]:
-        """The same, for tables that have been read. Counts can default to negbin noise."""
+    def bound(self, model: Model, tables: list[Table | Series]) -> tuple[Model, Dataset]:
+        """The same, for tables that have been read."""
         followed, column = covariates(model, tables, self.column)
         model, series = bind(model, tables, column, [one.name for one in followed.values()])
         dataset = place(model, series, as_date(self.start))
         if dataset.clock:
             model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
-        noise = self.noise or (AUTOMATIC if counts_by_default else None)
-        model = model if noise == AUTOMATIC else _with_noise(model, noise)
+        model = model if self.noise == AUTOMATIC else _with_noise(model, self.noise)
         model, dataset = following(model, followed, dataset)
-        if noise == AUTOMATIC:
+        if self.noise == AUTOMATIC:
             model, dataset = _with_counting_noise(model, dataset)
         unused = [
             replace(o, noise=None, dispersion=None)

@@ -124,7 +124,9 @@ SETUP: dict[str, Any] = {
     "noise": Annotated[
         str | None,
         _text(
-            "--noise", "FAMILY", "normal, lognormal, poisson, negbin, or none for least squares."
+            "--noise",
+            "FAMILY",
+            "normal, lognormal, poisson, negbin, auto (negbin for counts) or none (least squares).",
         ),
     ],
     "start": Annotated[str | None, _text("--start", "DATE", "The date of t = 0.")],
