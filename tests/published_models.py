@@ -196,7 +196,7 @@ KNOWN = {
     "Gompertz hosts": Known(
         "r = 0.5, K = 100, beta = 0.01, g = 0.2", "S = 50, I = 1",
         "S' = r*S*log(K/S) - beta*S*I; I' = beta*S*I - g*I",
-        "I", "beta*K/g", "forward", "xdE",
+        "I", "beta*K/g", "forward", "dE",
     ),
     "chance of escape": Known(
         "mu = 0.1, beta = 0.5, a = 2, g = 0.1", "S = 0.9, I = 0.1",

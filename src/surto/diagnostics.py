@@ -60,6 +60,8 @@ class Code(StrEnum):
     NO_FORMULA = "no-formula"
     NO_EQUILIBRIUM = "no-equilibrium"
     NOT_APPLICABLE = "not-applicable"
+    NO_EFFECT = "no-effect"
+    SELF_CHECK = "self-check"
     # Checks
     UNITS = "units"
     CREATED = "created"

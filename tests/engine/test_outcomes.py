@@ -52,7 +52,7 @@ def test_an_initial_value_that_is_not_a_number_is_blamed(either_engine):
 
 def test_a_switch_that_chatters_ends_the_run():
     message, when, _ = failure("state x = 100; x' = 1 - if(x > 0, 3, 0)", 100)
-    assert "ran out of steps" in message
+    assert "`x > 0` turns on and off without end" in message
     assert when == pytest.approx(50, abs=0.01)
 
 

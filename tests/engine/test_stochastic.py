@@ -10,8 +10,8 @@ from helpers import SIR, ZIKA_SEXUAL, model_of, refusal, run
 from scipy import stats
 
 import surto
-from surto.engine.chance import all_flows
 from surto.model.evaluate import evaluate
+from surto.model.reactions import network
 
 pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
 BOTH = pytest.mark.parametrize("method", ["exact", "tau"])
@@ -159,7 +159,7 @@ def test_fractions_need_a_head_count():
 @pytest.mark.parametrize("name", [*surto.models(), "as equations"])
 def test_inferred_flows_have_the_drift_of_the_equations(name):
     model = model_of(ZIKA_SEXUAL) if name == "as equations" else surto.load(name)
-    flows, rng = all_flows(model), np.random.default_rng(1)
+    flows, rng = network(model).flows, np.random.default_rng(1)
     point = {key: rng.uniform(0.1, 0.9) for key in (*model._inputs, *model.states, "t")}
     rates = evaluate(model._inline([flow.value for flow in flows]), point)
     changes = [[float(flow.changes.get(state, 0)) for flow in flows] for state in model.states]

@@ -12,6 +12,7 @@ import surto
 from surto.inference.backtesting import baseline, weighted_interval_score
 from surto.inference.drift import with_drift
 from surto.inference.forecasting import LEVELS
+from surto.inference.problem import K_RANGE
 
 pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
 
@@ -50,7 +51,7 @@ def test_drift_is_calibrated_on_simulated_counts(innovation):
         for i in range(1, 34):
             level[i] = 0.9 * level[i - 1] + innovation * rng.normal()
         y = rng.poisson(rng.gamma(20, means[0] * np.exp(level) / 20))
-        draws = with_drift(y[:30], means[:, :30], means[:, 30:], rng)
+        draws = with_drift(y[:30], means[:, :30], means[:, 30:], tuple(np.array(K_RANGE)), rng)
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
         hits.append((low <= y[30:]) & (y[30:] <= high))
     assert np.mean(hits) == pytest.approx(0.9, abs=0.05)
@@ -58,8 +59,8 @@ def test_drift_is_calibrated_on_simulated_counts(innovation):
 
 def test_the_peak_of_a_known_curve():
     text = "time day; param h = 9 in 1..999; state x = 0; observe cases = "
-    model = model_of(text + "h*exp(-((t - 70)/40)^2) ~ poisson")
-    cases = np.round(500 * np.exp(-(((7 * np.arange(1, 6) - 70) / 40) ** 2)))
+    model = model_of(text + "h*exp(-((t - 64)/40)^2) ~ poisson")
+    cases = np.round(500 * np.exp(-(((1 + 7 * np.arange(5) - 64) / 40) ** 2)))
     ahead = surto.forecast(model, pd.DataFrame({"date": WEEKS[:5], "cases": cases}), starts=2)
     peak = ahead.observations["cases"].peak
     assert (peak.start[1], peak.chance_ahead) == (WEEKS[9].date(), 1)

@@ -44,7 +44,7 @@ def test_every_start_finds_the_bounded_optimum_that_scipy_finds(seed):
     tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-14)
     expected = least_squares(residuals, np.full(size, 0.5), jacobian, (0, 1), **tight)
     found = descend(residuals, jacobian, [np.zeros(size), np.ones(size), *rng.random((6, size))])
-    assert found.converged.all()
+    assert found.stopped.all()
     assert_allclose(found.cost, expected.cost, rtol=1e-7)
     assert_allclose(found.z, np.tile(expected.x, (8, 1)), atol=1e-5)
 
@@ -55,7 +55,7 @@ def test_a_curved_valley_is_followed_to_its_end():
 
 
 def test_a_search_that_is_cut_short_does_not_claim_to_have_converged():
-    assert not descend(valley, valley_jacobian, [[0.2, 0.75]], iterations=3).converged.any()
+    assert not descend(valley, valley_jacobian, [[0.2, 0.75]], iterations=3).stopped.any()
 
 
 def test_points_that_cannot_be_solved_are_avoided():
@@ -64,7 +64,7 @@ def test_points_that_cannot_be_solved_are_avoided():
 
     found = descend(residuals, lambda z: 9 * np.exp(9 * z)[None], [[0.1], [0.9]])
     assert found.z[0, 0] == pytest.approx(0.6)
-    assert found.converged.tolist() == [True, False]
+    assert found.stopped.tolist() == [True, False]
 
 
 def test_a_parameter_without_effect_does_not_derail_the_others():

@@ -91,7 +91,7 @@ def python_names():
             )
     # What the functions take as further keywords.
     for kind in (Setup, ReadOptions):
-        names = {field.name for field in dataclasses.fields(kind)} - {"reading"}
+        names = {field.name for field in dataclasses.fields(kind)} - {"reading", "_forecasts"}
         yield from (f"keyword {name}" for name in names)
     yield from (f"code {code}" for code in Code)
 

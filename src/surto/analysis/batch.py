@@ -4,28 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
+from surto.analysis.carrying import carried
 from surto.analysis.conservation import law_matrix
 from surto.analysis.disease_free import before_infection
-from surto.analysis.equilibria import dynamics
+from surto.analysis.equilibria import KINDS, Equilibrium, dynamics
 from surto.analysis.faces import dynamic_states
-from surto.analysis.field import NEUTRAL
+from surto.analysis.final import final_values
 from surto.analysis.measures import RUN_MEASURES, measure
 from surto.analysis.quantities import Quantities, outermost, written_out
 from surto.analysis.r0_function import R0Function
 from surto.analysis.threshold import is_seasonal
 from surto.diagnostics import Code, SurtoError, error
 from surto.model.evaluate import Array, evaluate
-from surto.model.expr import QUANTITIES, Expr, names_in, node, number, replace, symbol, walk
+from surto.model.expr import QUANTITIES, Expr, names_in, node, replace, symbol, walk
 from surto.model.model import Model
 from surto.progress import progress
 
 _OF_R0 = ("spectral_radius", "per_cycle", "growth_rate")
-NEWTON_STEPS = 60
-# Runs for `final` are ten times longer each time, until nothing moves by this share.
-HORIZONS, STILL = (1e3, 1e4, 1e5, 1e6), 1e-7
 # A coarser grid than for one run. Narrow peaks are solved again on a finer one.
 PEAK_STEPS = 120
 POINTS_AT_ONCE = 20_000
@@ -82,7 +81,7 @@ class QuantityFunction:
         plain = not any(item.op in QUANTITIES for item in walk(part.args))
         result = np.full(count, np.nan)
         if part.op == "final" and plain:
-            return self._final(part.args[0], values, result)
+            return np.asarray(final_values(self.model, part.args, values, self.workers)[0])
         if part.op == "endemic" and plain:
             result = self._resting(part.args[0], values, count)
         waiting = np.flatnonzero(np.isnan(result))
@@ -92,24 +91,6 @@ class QuantityFunction:
                 with suppress(SurtoError):
                     result[index] = Quantities(model, self.until)(part)
                 report(done)
-        return result
-
-    def _final(self, expr: Expr, values: Mapping[str, Array], result: Array) -> Array:
-        for horizon in HORIZONS:
-            left = np.flatnonzero(np.isnan(result))
-            if left.size:
-                times = (0, horizon / 2, horizon)
-                items = [node("at", expr, number(t)) for t in times]
-                first, half, last = measure(
-                    self.model,
-                    items,
-                    {k: v[left] for k, v in values.items()},
-                    None,
-                    self.rtol,
-                    workers=self.workers,
-                )
-                still = np.abs(last - half) <= STILL * np.maximum(np.abs(first), np.abs(last))
-                result[left[still]] = last[still]
         return result
 
     def _resting(self, expr: Expr, values: Mapping[str, Array], count: int) -> Array:
@@ -125,47 +106,31 @@ class QuantityFunction:
             if e.scale == "model"
         ]
         result = np.full(count, np.nan)
-        for anchor in sorted(found, key=lambda e: (e.kind != "endemic", not e.stable)):
-            left = np.flatnonzero(np.isnan(result))
-            for first in range(0, len(left), POINTS_AT_ONCE):
-                rows = left[first : first + POINTS_AT_ONCE]
-                known = self.model._inputs | {k: v[rows] for k, v in values.items()}
-                state, sound = _carried(self.model, anchor.state, known, len(rows))
-                if set(names_in(expr)) <= {*known, *state, "t"}:
-                    result[rows[sound]] = evaluate([expr], known | state | {"t": 0.0})[0][sound]
+        for first in range(0, count, POINTS_AT_ONCE):
+            rows = slice(first, first + POINTS_AT_ONCE)
+            known = self.model._inputs | {k: v[rows] for k, v in values.items()}
+            result[rows] = _at_equilibrium(self.model, expr, found, known, len(result[rows]))
         return result
 
 
-def _carried(
-    model: Model, anchor: Mapping[str, float], known: Mapping[str, Array | float], count: int
-) -> tuple[dict[str, Array], np.ndarray]:
-    """Newton's method in relative changes, from one equilibrium to those of other parameters."""
-    states, field = dynamic_states(model), dynamics(model)
+def _at_equilibrium(
+    model: Model, expr: Expr, anchors: list[Equilibrium], known: dict[str, Any], count: int
+) -> Array:
+    """NaN wherever the choice of equilibrium is not plain, so that the point is analysed alone."""
+    states, result = dynamic_states(model), np.full(count, np.nan)
+    if not set(names_in(expr)) <= {*known, *states, "t"}:
+        return result
     start = evaluate([before_infection(model)[state] for state in states], known)
-    laws = law_matrix(model, states)
-    x = np.repeat([[anchor[state]] for state in states], count, axis=1).astype(float)
-    on = x[:, 0] > 0
-    with np.errstate(all="ignore"):
-        for _ in range(NEWTON_STEPS):
-            jacobian, rates = np.nan_to_num(field.jacobian(x, known)), field(x, known)
-            # Rates per head, so that zero is no root for a state that should be positive.
-            slope = jacobian * x.T[:, None, :] - rates.T[:, :, None] * np.diag(on)
-            slope = np.concatenate((slope, laws * x.T[:, None, :]), axis=1)
-            residual = np.concatenate((rates, laws @ (x - start))).T
-            size = (
-                np.concatenate(
-                    (np.abs(jacobian) @ x.T[:, :, None], np.abs(laws) @ x.T[:, :, None]), axis=1
-                )[..., 0]
-                + 1e-300
-            )
-            busy = ~(np.abs(residual / size).max(axis=1) < 1e-12)
-            if not busy.any():
-                break
-            step = (
-                np.linalg.pinv(np.nan_to_num(slope / size[..., None])[busy])
-                @ np.nan_to_num(residual / size)[busy, :, None]
-            )
-            x[:, busy] *= np.clip(1 - step[..., 0].T, 0.2, 1e3)
-        growth = np.linalg.eigvals(jacobian)
-    stable = (growth.real <= NEUTRAL * np.abs(growth).max(axis=1, keepdims=True)).all(axis=1)
-    return dict(zip(states, x, strict=True)), ~busy & stable
+    laws, undecided = law_matrix(model, states), np.ones(count, dtype=bool)
+    for kind in reversed(KINDS):
+        chosen, doubtful = np.full(count, np.nan), np.zeros(count, dtype=bool)
+        for anchor in (one for one in anchors if one.kind == kind and undecided.any()):
+            x = np.repeat([[anchor.state[state]] for state in states], count, axis=1)
+            x, solved, stable = carried(dynamics(model), laws, x, start, known)
+            [value] = evaluate([expr], known | dict(zip(states, x, strict=True)) | {"t": 0.0})
+            differs = np.abs(value - chosen) > 1e-8 * np.abs(value)
+            doubtful |= (stable & differs) | (solved & ~stable & (kind == "endemic"))
+            chosen = np.where(stable, value, chosen)
+        result = np.where(undecided & ~doubtful, chosen, result)
+        undecided &= np.isnan(chosen) & ~doubtful
+    return result

@@ -83,7 +83,20 @@ def _is_explained(model: Model, state: str, gain: Term, onward: dict[str, set[st
     )
     if is_contact:
         return is_birth and state not in infected
-    return is_birth or state in infected or model._unit(state) != model._unit(min(gain.states))
+    is_other_kind = model._unit(state) != model._unit(min(gain.states)) or _is_signal(model, state)
+    return is_birth or state in infected or is_other_kind
+
+
+def _is_signal(model: Model, state: str) -> bool:
+    """Whether a state that nobody enters or leaves acts on others, as immune cells or news do."""
+    if any(state in (transfer.source, transfer.target) for transfer in transfers(model)):
+        return False
+    others = [t for s, own in equation_terms(model).items() if s != state for t in own]
+    # As a member of a total, such as N under a contact, it is only one compartment among others.
+    factors = [base for term in others for base, _ in term.shape]
+    return any(
+        state in names_in(f) and symbol(state) not in f.args * (f.op == "add") for f in factors
+    ) or any(f.op == "add" and set(names_in(f)) & set(model.states) == {state} for f in factors)
 
 
 def lost(model: Model) -> Iterator[Diagnostic]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from surto.analysis.bookkeeping import can_go_negative, created, lost
+from surto.analysis.caveats import against_eigenvalues
 from surto.analysis.disease_free import disease_free, imported
 from surto.analysis.graphs import reachable
 from surto.analysis.study import Study
@@ -15,12 +16,14 @@ from surto.model import declarations as d
 from surto.model.dimensions import Dimensions
 from surto.model.expr import names_in
 from surto.model.model import Model
+from surto.model.remarks import remarks_on
 from surto.model.units import DAYS_IN
 
 
 def findings(model: Model) -> list[Diagnostic]:
     """Errors first, then warnings, then notes."""
     found = [
+        *remarks_on(model),
         *units(model),
         *created(model),
         *lost(model),
@@ -91,6 +94,8 @@ def _thresholds(study: Study) -> Iterator[Diagnostic]:
         outside = imported(model, dict.fromkeys(model.states, 1.0))
         code = Code.OUTSIDE_INFECTION if outside else Code.NEXT_GENERATION
         yield from (replace(item, code=code, severity="warning") for item in study.why_no_r0)
+    elif doubts := list(against_eigenvalues(study.generations)):
+        yield from doubts
     elif growth := disease_free(model).growth:
         message = Text(
             "without infection the population changes at the rate {rate}, so there is no "

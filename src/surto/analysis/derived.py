@@ -10,18 +10,20 @@ from typing import Any, NamedTuple, TypeVar
 
 import sympy
 
-from surto.analysis.disease_free import before_infection, disease_free
+from surto.analysis.disease_free import before_infection, disease_free, held_states
 from surto.analysis.elimination import Unsolved, closed_form
 from surto.analysis.faces import closure, dynamic_states, totals_for
+from surto.analysis.field import face_terms, on_face
 from surto.analysis.formulas import Derivation, both_numbers
+from surto.analysis.graphs import components
 from surto.analysis.next_generation import Generations
 from surto.analysis.notation import Formula, Notation, length
 from surto.diagnostics import SurtoError
-from surto.model import declarations as d
 from surto.model.evaluate import value_of
-from surto.model.expr import names_in
+from surto.model.expr import names_in, node, number, replace, symbol, walk
 from surto.model.model import Model
 from surto.model.proportions import to_fractions
+from surto.model.terms import equation_terms
 
 T = TypeVar("T")
 # A closed form with more symbols than this is no help to a reader.
@@ -40,21 +42,25 @@ class Derived(NamedTuple):
 
 def or_none(work: Callable[[], T]) -> T | None:
     """The result, or None where the algebra does not go through."""
-    with suppress(Unsolved, SurtoError, ArithmeticError, TypeError):
+    with suppress(Unsolved, SurtoError, ArithmeticError):
         return work()
     return None
 
 
-def agrees(formula: Formula | None, model: Model, number: float | None) -> bool:
+def agrees(formula: Formula | None, model: Model, value: float | None) -> bool:
     """Whether a formula gives this number at the model's values."""
-    if (
-        formula is None
-        or number is None
-        or not set(names_in(formula.expanded)) <= model._inputs.keys()
-    ):
+    if formula is None or value is None:
         return False
-    return math.isclose(
-        value_of(formula.expanded, model._inputs), number, rel_tol=1e-6, abs_tol=1e-300
+    return math.isclose(value_at(formula, model), value, rel_tol=1e-6, abs_tol=1e-300)
+
+
+def value_at(formula: Formula, model: Model) -> float:
+    """A formula at the model's values, or NaN if it holds something that has none."""
+    parts = [part for part in walk([formula.expanded]) if part.op == "disease_free"]
+    known = {part: number(disease_free(model).state[part.args[0].value]) for part in parts}
+    [expr] = replace([formula.expanded], known)
+    return (
+        value_of(expr, model._inputs) if set(names_in(expr)) <= model._inputs.keys() else math.nan
     )
 
 
@@ -70,7 +76,16 @@ def coordinates(model: Model, state: Mapping[str, float], notation: Notation) ->
         if (version, wider) not in notation.solved:
             solve = partial(closed_form, version, wider, totals_for(version, wider), notation)
             notation.solved[version, wider] = or_none(solve)
-        solved = notation.solved[version, wider]
+        solved = notation.solved[version, wider] or or_none(
+            partial(
+                closed_form,
+                version,
+                wider,
+                totals_for(version, wider),
+                notation,
+                model._inputs | dict(state),
+            )
+        )
         if solved is not None and all(
             agrees(notation.formula(solved[s]), model, state[s]) for s in wider
         ):
@@ -80,15 +95,59 @@ def coordinates(model: Model, state: Mapping[str, float], notation: Notation) ->
 
 
 def disease_free_coordinates(model: Model, notation: Notation) -> dict[str, Any]:
-    """The disease-free state in symbols."""
+    """The disease-free state in symbols. A value with no closed form is `disease_free(X)`."""
+    found = or_none(lambda: _solved_disease_free(model, notation)) or _in_parts(model, notation)
+    return {state: _as_named_total(model, state, value, notation) for state, value in found.items()}
+
+
+def _in_parts(model: Model, notation: Notation) -> dict[str, Any]:
+    """Each population that the others do not affect, solved by itself as far as that goes."""
+    state = disease_free(model).state
+    present = [name for name in dynamic_states(model) if state[name] > 0]
+    found: dict[str, Any] = dict.fromkeys(state, sympy.S.Zero)
+    start, terms = before_infection(model), face_terms(model, present)
+    linked = {name: set(names_in(*on_face(model, present, [terms[name]]))) for name in present}
+    linked = {a: {b for b in present if b in linked[a] or a in linked[b]} for a in present}
+    for part in map(tuple, components(linked)):
+        own = [t for t in totals_for(model, part) if not set(part).isdisjoint(t.weights)]
+        solved = (
+            or_none(partial(closed_form, model, part, own, notation, model._inputs | state)) or {}
+        )
+        for name in part:
+            forms = [
+                solved.get(name),
+                notation.algebra.to(start[name]) if name in held_states(model) else None,
+            ]
+            sound = (
+                x
+                for x in forms
+                if x is not None and agrees(notation.formula(x), model, state[name])
+            )
+            found[name] = next(sound, notation.algebra.to(node("disease_free", symbol(name))))
+    return found
+
+
+def _as_named_total(model: Model, state: str, value: Any, notation: Notation) -> Any:
+    """N in the place of initial values that add up to it, where N divides the state's contacts."""
+    if not value.is_Rational or value <= 1:
+        return value
+    for term in (term for term in equation_terms(model)[state] if len(term.states) > 1):
+        for base, power in term.constants:
+            if power < 0 and math.isclose(model._inputs.get(base.value, 0), value, rel_tol=1e-12):
+                notation.totals[state] = base.value
+                return notation.algebra.to(base)
+    return value
+
+
+def _solved_disease_free(model: Model, notation: Notation) -> dict[str, Any]:
     free = disease_free(model)
     start = {name: notation.algebra.to(expr) for name, expr in before_infection(model).items()}
-    if model._all(d.DiseaseFree) or (free.growth and sum(x > 0 for x in free.state.values()) == 1):
+    if held_states(model) or (free.growth and sum(x > 0 for x in free.state.values()) == 1):
         if all(agrees(notation.formula(start[s]), model, x) for s, x in free.state.items()):
             return start
         raise Unsolved
     if free.growth:
-        shares = disease_free_coordinates(to_fractions(model), notation)
+        shares = _solved_disease_free(to_fractions(model), notation)
         return {
             name: share * sympy.Add(*(start[s] for s in shares)) for name, share in shares.items()
         }
@@ -113,7 +172,7 @@ def derive(found: Generations, state: Mapping[str, Any], notation: Notation) -> 
     sound = agrees(cycle, model, found.per_cycle)
     routes = max(
         map(routes_of, blocks) if sound else (),
-        key=lambda routes: sum(value_of(f.expanded, model._inputs) for f in routes.values()),
+        key=lambda routes: sum(value_at(f, model) for f in routes.values()),
         default={},
     )
     matrices = [

@@ -15,7 +15,7 @@ from surto.analysis.faces import Face, dynamic_states
 from surto.analysis.field import NEUTRAL
 from surto.analysis.r0_function import R0Function
 from surto.analysis.study import at_rest
-from surto.analysis.threshold import changes_with_time, is_seasonal
+from surto.analysis.threshold import is_seasonal, on_time
 from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
 from surto.display import Displayed
 from surto.model.evaluate import Array
@@ -127,11 +127,7 @@ def _remarks(model: Model, scale: str, survey: _Survey) -> Iterator[Diagnostic]:
                 "so its equilibria are given as fractions of it"
             ),
         )
-    if changes_with_time(model):
-        yield warning(
-            Code.ASSUMPTION,
-            Text("the rates change with time; R0 and the equilibria are those of t = 0"),
-        )
+    yield from on_time(model)
     for value in survey.stalled:
         yield warning(
             Code.NO_ANSWER,
@@ -231,6 +227,7 @@ class ThresholdMap(Displayed):
     axes: dict[str, Array]
     spectral_radius: Array
     per_cycle: Array
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     def _columns(self) -> dict[str, Any]:
         grids = dict(zip(self.axes, np.meshgrid(*self.axes.values()), strict=True))
@@ -253,4 +250,5 @@ def threshold_map(model: Model, across: Axis, up: Axis, points: int) -> Threshol
         raise error(
             Code.NO_R0, "the model has no R0 anywhere in these ranges", "`surto analyze` says why"
         )
-    return ThresholdMap(model, axes, *(values.reshape(x.shape) for values in numbers[:2]))
+    radius, cycle = (values.reshape(x.shape) for values in numbers[:2])
+    return ThresholdMap(model, axes, radius, cycle, tuple(on_time(model)))

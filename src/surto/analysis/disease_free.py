@@ -10,7 +10,7 @@ import numpy as np
 
 from surto.analysis.balance import Balance
 from surto.analysis.conservation import totals
-from surto.analysis.field import Field, face_terms, fixed_values, is_unstable, on_face
+from surto.analysis.field import Field, face_terms, fixed_values, is_unstable, lasting, on_face
 from surto.analysis.graphs import reachable
 from surto.analysis.infected import infected_states
 from surto.diagnostics import Code, SurtoError, Text, error
@@ -20,7 +20,8 @@ from surto.model import declarations as d
 from surto.model.evaluate import Array, evaluate
 from surto.model.expr import ZERO, Expr, add, symbol
 from surto.model.model import Model
-from surto.model.transfers import tallies, transfers
+from surto.model.terms import equation_terms
+from surto.model.transfers import linked_groups, tallies, transfers
 
 # The population is followed for this many of its fastest time scales.
 SETTLING_TIMES = 1e13
@@ -80,12 +81,39 @@ def reference_state(model: Model) -> dict[str, float]:
     return model._numbers(model.states, list(before_infection(model).values()))
 
 
+def held_states(model: Model) -> frozenset[str]:
+    """The states that keep their values from before infection, and are not left to settle."""
+    stated = frozenset(line.name for line in model._all(d.DiseaseFree))
+    return stated or model._memo("draining", lambda: draining(model))
+
+
+def draining(model: Model) -> frozenset[str]:
+    """Closed populations that run out of susceptibles with no infection, as vaccination makes them.
+
+    Where they settle nobody can be infected, so R0 is taken at the start.
+    """
+    infected, before = set(infected_states(model)), reference_state(model)
+    healthy = tuple(s for s in model.states if s not in {*infected, *tallies(model)})
+    kept, terms, moves = lasting(model, healthy), face_terms(model, healthy), transfers(model)
+    susceptible = {t.source for t in moves if t.target in infected} - infected
+    found: set[str] = set()
+    for group in linked_groups(model) if susceptible - set(kept) else ():
+        own = susceptible & group
+        moved_on = any(t.source in own and t.loss in terms[t.source] for t in moves)
+        # A population whose births are only set to zero has died out, and has not been protected.
+        born = any(
+            t.gain and not t.states & infected for s in own for t in equation_terms(model)[s]
+        )
+        if own.isdisjoint(kept) and any(before[s] for s in own) and (moved_on or not born):
+            found |= group - infected
+    return frozenset(found)
+
+
 def healthy_equations(model: Model) -> tuple[list[str], list[Expr]]:
     """The uninfected states whose disease-free values are to be found, and their equations."""
     left_out = {*infected_states(model), *tallies(model)}
     healthy = [state for state in model.states if state not in left_out]
-    stated = {line.name for line in model._all(d.DiseaseFree)}
-    moving = [state for state in healthy if state not in stated]
+    moving = [state for state in healthy if state not in held_states(model)]
     terms = face_terms(model, healthy)
     return moving, on_face(model, healthy, [terms[state] for state in moving])
 
@@ -97,7 +125,7 @@ def disease_free(model: Model) -> DiseaseFree:
 
 def _disease_free(model: Model) -> DiseaseFree:
     reference = reference_state(model)
-    stated = model._all(d.DiseaseFree)
+    stated = held_states(model)
     moving, rhs = healthy_equations(model)
     if not moving:
         return DiseaseFree(reference)

@@ -8,7 +8,7 @@ the parameters its positive roots can be isolated exactly; with symbols, a linea
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -21,14 +21,14 @@ from sympy.polys.groebnertools import groebner
 from surto.analysis.conservation import Total, null_space
 from surto.analysis.field import exact_values, face_terms
 from surto.analysis.notation import Notation, at_zero
-from surto.model.evaluate import Array, evaluate_exactly
+from surto.model.evaluate import Array, evaluate, evaluate_exactly
 from surto.model.expr import depending_on, fold, names_in, number, walk, with_args
 from surto.model.model import Model
 from surto.model.symbolic import Algebra
 from surto.model.terms import Factors, Product
 
 MOST_UNKNOWNS, MOST_TERMS, MOST_SYMBOLIC_TERMS = 40, 600, 60
-MOST_FOR_GROEBNER = 3
+MOST_FOR_GROEBNER, MOST_FACTORED = 3, 8
 # Roots are isolated to this relative width; what is within its square root of zero is zero.
 PRECISION = sympy.Rational(1, 10**60)
 
@@ -55,7 +55,7 @@ def _rows(model: Model, support: Sequence[str]) -> list[dict[Factors, list[Produ
         for term in terms[state]:
             rows[index][term.shape].append(Product(term.coefficient, dict(term.constants)))
             if sum(abs(power) for _, power in term.shape) > 1:
-                contacts[term.key][index] = term.coefficient
+                contacts[term.key][index] = contacts[term.key].get(index, 0) + term.coefficient
     if len(support) > MOST_UNKNOWNS:
         raise Unsolved
     sums = [v for v in null_space(list(contacts.values()), len(support)) if len(v) > 1]
@@ -240,13 +240,39 @@ def all_roots(model: Model, support: Sequence[str], totals: Sequence[Total]) -> 
     return found
 
 
+def _factor_at(
+    polynomial: Any, unknowns: int, point: Mapping[str, float], notation: Notation
+) -> Any:
+    """The factor that is zero at a point, as S - K is of r·S·(1 - S/K)·(S/m - 1)."""
+    if len(polynomial) > MOST_FACTORED or max(polynomial.degrees()[:unknowns]) < 2:
+        return polynomial
+    for factor, _ in polynomial.factor_list()[1]:
+        terms = [notation.formula(term).expanded for term in sympy.Add.make_args(factor.as_expr())]
+        values = evaluate(terms, {"t": 0.0, **point})
+        if len(terms) > 1 and abs(values.sum()) <= 1e-9 * np.abs(values).sum():
+            return factor
+    return polynomial
+
+
 def closed_form(
-    model: Model, support: Sequence[str], totals: Sequence[Total], notation: Notation
+    model: Model,
+    support: Sequence[str],
+    totals: Sequence[Total],
+    notation: Notation,
+    point: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """Each state of the support in the parameters. Raises Unsolved unless every step is linear."""
+    """Each state of the support in the parameters. Raises Unsolved unless every step is linear.
+
+    With a `point`, an equation that is a product gives way to the factor that is zero there.
+    """
     if not support:
         return {}
     system = _equations(model, support, totals, notation)
+    if point:
+        whole = [_reduced(p, ()) for p in system if p]
+        system = [_factor_at(p, len(support), point, notation) for p in whole]
+        if system == whole and (model, tuple(support)) in notation.solved:
+            raise Unsolved
     for chain, _, _ in _chains(system, list(range(len(support))), (), exact=False):
         solved: dict[Any, Any] = {}
         for pivot in reversed(chain):

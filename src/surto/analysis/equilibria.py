@@ -13,7 +13,7 @@ from surto.analysis.balance import Balance
 from surto.analysis.budget import Budget
 from surto.analysis.conservation import law_matrix, laws
 from surto.analysis.disease_free import disease_free, reference_state
-from surto.analysis.faces import Face, dynamic_states, faces, lasting, populations, totals_for
+from surto.analysis.faces import Face, dynamic_states, faces, populations, totals_for
 from surto.analysis.field import (
     NEUTRAL,
     Field,
@@ -21,6 +21,7 @@ from surto.analysis.field import (
     fixed_values,
     free_eigenvalues,
     is_unstable,
+    lasting,
     on_face,
 )
 from surto.analysis.infected import infected_states
@@ -28,6 +29,7 @@ from surto.analysis.notation import Formula
 from surto.diagnostics import SurtoError
 from surto.model.evaluate import Array, evaluate
 from surto.model.model import Model
+from surto.model.terms import equation_terms
 from surto.model.transfers import tallies
 
 Kind = Literal["extinct", "disease-free", "boundary", "endemic"]
@@ -72,10 +74,29 @@ def equilibria(model: Model, proofs: Budget | None = None) -> Census:
         roots = balance.solve(_starts(model, face)) if proved is None else proved
         if roots and not balance.is_isolated(roots[0]) and proved is None:
             roots = roots[:1]
-        found += [described(model, dict(zip(face, root.tolist(), strict=True))) for root in roots]
+        points = [dict(zip(face, root.tolist(), strict=True)) for root in roots]
+        found += [described(model, point) for point in points if _is_defined(model, point)]
     infected = infected_states(model)
     found.sort(key=lambda e: (KINDS.index(e.kind), sum(e.state.get(s, 0) for s in infected)))
     return Census(found, complete)
+
+
+def _is_defined(model: Model, positive: dict[str, float]) -> bool:
+    """Where a population is empty, S·I/N is 0/0, and the equations have no value to be zero."""
+    x = np.array([positive.get(state, 0.0) for state in dynamic_states(model)])
+    return bool(np.isfinite(dynamics(model)(x)).all())
+
+
+def imbalance(model: Model, point: Equilibrium) -> float:
+    """The largest net rate at an equilibrium, as a share of what flows in and out there."""
+    states = dynamic_states(model)
+    known, worst = fixed_values(model) | dict.fromkeys(model.states, 0.0) | point.state, 0.0
+    x = np.array([known[state] for state in states])
+    turnover = np.abs(jacobian_at(model, x)) @ x
+    for state, net, moving in zip(states, dynamics(model)(x), turnover, strict=True):
+        gross = np.nansum(np.abs(evaluate([t.expr for t in equation_terms(model)[state]], known)))
+        worst = max(worst, abs(net) / (gross + moving) if net else 0.0)
+    return float(worst)
 
 
 def _has_plain_signs(model: Model, face: Face) -> bool:

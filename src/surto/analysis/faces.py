@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from surto.analysis.conservation import Total, totals
 from surto.analysis.disease_free import before_infection
-from surto.analysis.field import face_terms
+from surto.analysis.field import face_terms, lasting
 from surto.analysis.graphs import components, reachable
 from surto.analysis.infected import infected_states
 from surto.model.model import Model
@@ -34,16 +34,6 @@ def closure(model: Model, states: Iterable[str]) -> Face:
         if fed <= present:
             return face
         present |= fed
-
-
-def lasting(model: Model, face: Face) -> Face:
-    """The face without the states that can only drain away."""
-    while True:
-        terms = face_terms(model, face)
-        kept = tuple(s for s in face if not terms[s] or any(term.gain for term in terms[s]))
-        if kept == face:
-            return face
-        face = kept
 
 
 def faces(model: Model) -> tuple[list[Face], bool]:

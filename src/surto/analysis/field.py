@@ -106,6 +106,16 @@ def _face_terms(model: Model, support: Sequence[str]) -> dict[str, list[Term]]:
     return {s: [t for t in own if not vanishes(t)] for s, own in equation_terms(model).items()}
 
 
+def lasting(model: Model, face: tuple[str, ...]) -> tuple[str, ...]:
+    """The face without the states that can only drain away."""
+    while True:
+        terms = face_terms(model, face)
+        kept = tuple(s for s in face if not terms[s] or any(term.gain for term in terms[s]))
+        if kept == face:
+            return face
+        face = kept
+
+
 def on_face(model: Model, support: Sequence[str], terms: Sequence[Sequence[Term]]) -> list[Expr]:
     """Sums of terms, with the states outside the support set to zero."""
     absent = dict.fromkeys(set(model.states) - set(support), ZERO)

@@ -1,18 +1,34 @@
-"""Where a run ends: the final size of an epidemic that burns out."""
+"""Where runs end: the final size of an epidemic that burns out."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
-from surto.analysis.faces import dynamic_states, lasting
+from surto.analysis.faces import dynamic_states
+from surto.analysis.field import lasting
 from surto.analysis.infected import infected_states
-from surto.diagnostics import Code, Text, error
-from surto.engine.simulation import grid, run_ode
+from surto.analysis.measures import watching
+from surto.diagnostics import Code, SurtoError, Text, error
+from surto.engine import outcomes
+from surto.engine.breakpoints import NEVER, next_break
+from surto.engine.inputs import input_rows
+from surto.engine.simulation import solver_for
+from surto.engine.solve import Schedule
+from surto.model import declarations as d
+from surto.model.evaluate import Array, evaluate, value_of
+from surto.model.expr import TIME, Expr, call, symbol
 from surto.model.model import Model
 
 # Each try runs ten times as long as the last.
-FIRST_HORIZON, TRIES = 1e3, 6
-STILL = 1e-9
+HORIZONS = 10.0 ** np.arange(3, 10)
+RTOL, STILL = 1e-11, 1e-9
+# Shares of the horizon: early ones to see each state's size, then late ones that no period fits.
+_EARLY, _LATE = np.geomspace(1e-4, 0.4, 12), np.sqrt([0.25, 0.38, 0.5, 0.61, 0.73, 0.87, 1])
+# From this horizon on, a swing that has not halved since the last try is a lasting cycle.
+CYCLES_FROM = 1e5
+_RUNS_AT_ONCE = 20_000
 
 
 def burns_out(model: Model) -> bool:
@@ -22,20 +38,82 @@ def burns_out(model: Model) -> bool:
 
 
 def final_state(model: Model) -> dict[str, float]:
-    """The state at which the run from the initial values comes to rest."""
-    return model._memo("final", lambda: _final_state(model))
+    """The state at which the run from the initial values comes to rest.
+
+    A count that never stops growing is left out.
+    """
+
+    def find() -> dict[str, float]:
+        ends = final_values(model, [symbol(state) for state in model.states], {})[:, 0]
+        if np.isnan(ends).all():
+            raise error(
+                Code.NO_ANSWER, Text("the run never comes to rest, so it has no final state")
+            )
+        pairs = zip(model.states, ends.tolist(), strict=True)
+        return {state: value for state, value in pairs if not np.isnan(value)}
+
+    return model._memo("final", find)
 
 
-def _final_state(model: Model) -> dict[str, float]:
-    infected = infected_states(model)
-    for power in range(TRIES):
-        horizon = FIRST_HORIZON * 10**power
-        run = run_ode(model, grid(horizon, horizon / 20, len(model.observations), 1e-11), {}, 1)
-        paths = np.array([run[state] for state in model.states])
-        size = np.abs(paths).max(axis=1)
+def final_values(
+    model: Model, exprs: Sequence[Expr], values: Mapping[str, object], workers: int | None = 1
+) -> Array:
+    """Each expression (rows) where each run (columns) comes to rest; NaN if it does not."""
+    moving = dynamic_states(model)
+    watched, names = watching(model, [*map(symbol, moving), *exprs])
+    watched, inputs, _ = input_rows(watched, values)
+    parts = [
+        _at_rest(watched, names, len(moving), inputs[first : first + _RUNS_AT_ONCE], workers)
+        for first in range(0, len(inputs), _RUNS_AT_ONCE)
+    ]
+    return np.hstack(parts)[len(moving) :]
+
+
+def _at_rest(
+    model: Model, names: Sequence[str], states: int, inputs: Array, workers: int | None
+) -> Array:
+    """The run rests if its first so many outputs do."""
+    found = np.full((len(names), len(inputs)), np.nan)
+    left, swings = np.arange(len(inputs)), np.full(len(inputs), np.inf)
+    for horizon in HORIZONS:
+        times = horizon * np.concatenate(([0], _EARLY, _LATE))
+        schedule = Schedule(times, np.ones((len(times), len(names))), RTOL)
+        paths, reports, _ = solver_for(model, names).solve(inputs[left], schedule, workers)
+        if len(inputs) == 1 and reports[0, 0]:
+            raise SurtoError(outcomes.failure(model, inputs[0], reports[0]))
+        size, late = np.abs(paths).max(axis=2) + 1e-300, paths[:, :, -len(_LATE) :]
+        swing, changes = np.ptp(late, axis=2) / size, np.diff(late)
         # A few cases that are still growing have not come to rest, however few they are.
-        growing = any(run[state][-1] > run[state][-2] * (1 + STILL) + 1e-200 for state in infected)
-        if (np.abs(paths[:, -1] - paths[:, 10]) <= STILL * size).all() and not growing:
-            last = np.where(np.abs(paths[:, -1]) > 1e-15 * size, paths[:, -1], 0.0)
-            return dict(zip(model.states, last.tolist(), strict=True))
-    raise error(Code.NO_ANSWER, Text("the run never comes to rest, so it has no final state"))
+        is_still = (swing <= STILL) & ~(changes[..., -1] > STILL * np.abs(late[..., -1]) + 1e-200)
+        rests = is_still[:states].all(axis=0) & ~_awaits_more(model, inputs[left], horizon / 2)
+        last = np.where(np.abs(late[..., -1]) > 1e-15 * size, late[..., -1], 0.0)
+        found[:, left[rests]] = np.where(is_still, last, np.nan)[:, rests]
+
+        turns = (changes > 0).any(axis=2) & (changes < 0).any(axis=2)
+        swing = np.where(turns & ~is_still, swing, 0)[:states].max(axis=0, initial=0)
+        cycles = (swing > swings[left] / 2) & (swings[left] > 0) & (horizon >= CYCLES_FROM)
+        # A count may settle a little later than the states that feed it.
+        settling = rests & (swing == 0) & _is_settling(changes, is_still)
+        swings[left] = swing
+        left = left[~((rests & ~settling) | cycles | (reports[:, 0] != 0))]
+        if not left.size:
+            break
+    return found
+
+
+def _is_settling(changes: Array, is_still: np.ndarray) -> np.ndarray:
+    slowing = np.abs(changes[..., -1]) < 0.3 * np.abs(changes[..., 0])
+    return np.asarray((slowing & ~is_still).any(axis=0))
+
+
+def _awaits_more(model: Model, inputs: Array, time: float) -> np.ndarray:
+    """Whether an event or a change of rate is still to come, other than those that never end."""
+    events = model._all(d.Event)
+    moments = [call(">=", TIME, x) for event in events for x in (event.start, event.until) if x]
+    timed = model._inline([*moments, *(event.condition for event in events if event.condition)])
+    coming = next_break([*model._rhs, *timed], model.states)
+    known, never = dict(zip(model._inputs, inputs.T, strict=True)), value_of(NEVER)
+    soon, ever = (
+        evaluate([coming], known | {"t": np.full(len(inputs), t)})[0] for t in (time, 1e14)
+    )
+    return np.asarray((soon < never) & (ever >= never))

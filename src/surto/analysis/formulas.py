@@ -23,7 +23,7 @@ from surto.analysis.next_generation import Generations, exact_polynomial
 from surto.analysis.notation import Formula, Notation, at_zero, length
 from surto.analysis.routes import Channel, channels, route_name
 from surto.model.calculus import gradients
-from surto.model.expr import Expr, call, node, number
+from surto.model.expr import Expr, call, names_in, node, number, substitute
 from surto.model.terms import total
 
 MOST_LOOPS = 400
@@ -69,13 +69,22 @@ class Derivation:
     def _slopes(self, expr: Expr) -> dict[str, Any]:
         [row] = gradients([expr], self.infected)
         values = fixed_values(self._found.model) | self._found.state
-        slopes = (
-            self.notation.algebra.to(e) for e in at_zero(list(row.values()), self._absent, values)
-        )
+        slopes = map(self._in_algebra, at_zero(list(row.values()), self._absent, values))
         placed = {
             name: slope.xreplace(self._state) for name, slope in zip(row, slopes, strict=True)
         }
         return {name: slope for name, slope in placed.items() if slope != 0}
+
+    def _in_algebra(self, expr: Expr) -> Any:
+        """With the states' values put inside each function, such as exp(-a·M), too."""
+        notation, placed = self.notation, {}
+        value = notation.algebra.to(expr)
+        for function in value.free_symbols & notation.algebra.opaque.keys():
+            inner = notation.algebra.opaque[function]
+            states = {sympy.Symbol(name) for name in names_in(inner)} & self._state.keys()
+            known = {s.name: notation.formula(self._state[s]).expanded for s in states}
+            placed[function] = notation.algebra.to(substitute([inner], known)[0])
+        return value.xreplace(placed)
 
     def _edges(self) -> Iterator[Edge]:
         earlier = {state: [a for b, a in self.V if b == state] for state in self.infected}
@@ -263,5 +272,5 @@ def _radius(orders: list[int], a: list[Formula]) -> Formula | None:
 
 
 def _largest(formulas: list[Formula]) -> Formula:
-    exprs = [formula.expr for formula in formulas] or [number(0)]
+    exprs = list({formula.expr: None for formula in formulas}) or [number(0)]
     return Formula.of(node("max", *exprs) if len(exprs) > 1 else exprs[0], formulas)

@@ -11,12 +11,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from surto.analysis.graphs import components
+from surto.analysis.graphs import components, reachable
 from surto.model import declarations as d
+from surto.model.evaluate import evaluate
 from surto.model.expr import names_in
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms
-from surto.model.transfers import brakes, tallies, transfers
+from surto.model.transfers import brakes, linked_groups, tallies, transfers
 
 
 class Contact(NamedTuple):
@@ -93,10 +94,11 @@ def _any_production(model: Model) -> list[Contact]:
 
 
 def _on_loops(model: Model, find: Callable[[Model], list[Contact]]) -> set[str]:
-    contacts = find(model)
+    contacts = _without_modifiers(model, find(model))
     targets = {contact.target for contact in contacts}
     # Infection from outside moves susceptibles on without a contact, but they are not infected.
     susceptible = {state for contact in contacts for state in contact.susceptible} - targets
+    susceptible -= _relapsing(model, susceptible, targets)
     graph: dict[str, set[str]] = {state: set() for state in model.states}
     for target, term in _gains(model):
         if len(term.states) == 1 and not term.states & susceptible:
@@ -117,11 +119,72 @@ def _on_loops(model: Model, find: Callable[[Model], list[Contact]]) -> set[str]:
     shapes = {contact.term.shape for _, inside in loops for contact in inside}
     moved = {t.gain for t in transfers(model) if t.source not in found}
     dead_ends = {c.target for c in contacts if c.term.shape in shapes and c.term in moved}
+    # So too another population into which the infection spills over.
+    apart = {state for group in linked_groups(model) if not group & found for state in group}
+    dead_ends |= {c.target for c in contacts if c.infectious <= found and c.term in moved} & apart
     lingering = {s for s in dead_ends if any(not t.gain for t in equation_terms(model)[s])}
     return found | {
         state
         for state in lingering - tallies(model) - found
         if not (_is_susceptible(state, contacts) or _is_set_aside(model, state, found, contacts))
+    }
+
+
+def _without_modifiers(model: Model, contacts: list[Contact]) -> list[Contact]:
+    """The contacts without the states that only scale them, as awareness M does in β·S·I·exp(-M).
+
+    An infectious state is one that the contact needs, and that is empty while nobody is infected.
+    """
+    terms = equation_terms(model)
+    susceptible = {state for contact in contacts for state in contact.susceptible}
+    alone = {(c.target, *c.infectious) for c in contacts if len(c.infectious) == 1}
+
+    def is_supplied(state: str) -> bool:
+        return any(term.gain and term.states <= susceptible for term in terms[state])
+
+    def infectious(contact: Contact) -> frozenset[str]:
+        states = contact.infectious
+        for is_needed in (
+            lambda state: _needs(model, contact.term, state),
+            lambda state: (contact.target, state) in alone,
+            lambda state: not is_supplied(state),
+        ):
+            if len(states) > 1:
+                states = frozenset(filter(is_needed, states)) or states
+        return states
+
+    return [contact._replace(infectious=infectious(contact)) for contact in contacts]
+
+
+def _needs(model: Model, term: Term, state: str) -> bool:
+    """Whether some factor that holds the state is zero when all the states in it are."""
+    factors = [base for base, power in term.shape if power > 0 and state in names_in(base)]
+    if any(base.op == "name" for base in factors):
+        return True
+    empty = model._inputs | dict.fromkeys((*model.states, "t"), 0.0)
+    return not (abs(evaluate(factors, empty)) > 0).all()
+
+
+def _relapsing(model: Model, susceptible: set[str], targets: set[str]) -> set[str]:
+    """Those who can be infected again, but who also fall ill with no contact: they carry it still.
+
+    Unlike susceptibles whom an outside source infects, they are there only through infection.
+    """
+    onward: dict[str, set[str]] = defaultdict(set)
+    for move in transfers(model):
+        if move.gain.states == {move.source} and move.target not in susceptible:
+            onward[move.source].add(move.target)
+    infectious = {s for _, term in _gains(model) if len(term.states) > 1 for s in term.states}
+    carriers = (targets | infectious) - susceptible
+    ill = {state for state in susceptible if reachable(onward, onward[state]) & carriers}
+    sick = reachable(onward, targets)
+    gains = {state: [t for t in equation_terms(model)[state] if t.gain] for state in ill}
+    return {
+        state
+        for state in ill
+        if gains[state]
+        and all(term.states & (sick | ill) for term in gains[state])
+        and any(state in group and group & (susceptible - ill) for group in linked_groups(model))
     }
 
 

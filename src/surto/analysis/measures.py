@@ -23,7 +23,9 @@ RUN_MEASURES = ("at", "total", "peak", "peak_time")
 PEAK_STEPS = 2000
 # Where the curve falls by more than this share beside its highest point, a parabola misleads, and
 # those two steps are divided into so many, up to so many times.
-MOST_DROP, ZOOM_STEPS, MOST_ZOOMS = 0.05, 32, 3
+MOST_DROP, ZOOM_STEPS, MOST_ZOOMS = 0.004, 32, 3
+# A profile differentiates the peak, and asks for a tolerance below this. It gets a smaller drop.
+TIGHT_RTOL, TIGHT_DROP = 1e-8, 1e-4
 # Runs are solved in groups of about this many values, so that memory stays flat.
 VALUES_AT_ONCE = 4_000_000
 
@@ -42,6 +44,14 @@ def _horizon(model: Model, item: Expr, until: float | None) -> float:
     return until
 
 
+def watching(model: Model, readings: Sequence[Expr]) -> tuple[Model, list[str]]:
+    """The model with these as its only observations, and their names."""
+    names = [f"#{index}" for index in range(len(readings))]
+    seen = map(d.Observation, names, readings)
+    key = ("measured", *readings)
+    return model._memo(key, lambda: model._without(d.Observation, d.Data)._with(seen)), names
+
+
 def measure(
     model: Model,
     items: Sequence[Expr],
@@ -54,11 +64,7 @@ def measure(
     """Each measure (rows) for each run (columns). A run that fails gives NaN, unless all do."""
     horizons = [_horizon(model, item, until) for item in items]
     readings = [node("cumulative", i.args[0]) if i.op == "total" else i.args[0] for i in items]
-    names = [f"#{index}" for index in range(len(items))]
-    watched = model._memo(
-        ("measured", *readings),
-        lambda: model._without(d.Observation, d.Data)._with(map(d.Observation, names, readings)),
-    )
+    watched, names = watching(model, readings)
     peaks = [h for item, h in zip(items, horizons, strict=True) if item.op.startswith("peak")]
     times = np.unique([0, *horizons, *(np.linspace(0, max(peaks), steps + 1) if peaks else ())])
     schedule = Schedule(times, np.ones((len(times), len(items))), rtol)
@@ -96,7 +102,8 @@ class _Zoom:
         top, runs = curves.argmax(axis=1), np.arange(len(curves))
         middle, highest = np.clip(top, 1, len(times) - 2), curves[runs, top]
         lowest = np.minimum(curves[runs, middle - 1], curves[runs, middle + 1])
-        narrow = highest - lowest > MOST_DROP * np.abs(highest)
+        most = TIGHT_DROP if self.schedule.rtol < TIGHT_RTOL else MOST_DROP
+        narrow = highest - lowest > most * np.abs(highest)
         for at in np.unique(middle[narrow]):
             chosen = narrow & (middle == at)
             finer = np.linspace(times[at - 1], times[at + 1], ZOOM_STEPS + 1)

@@ -28,6 +28,8 @@ from surto.model.model import Model
 CLEARLY_NEGATIVE = 1e-7
 # Above this many states the exact polynomial takes too long, and the number per cycle is left out.
 LARGEST_EXACT = 60
+# An entry of the wrong sign that is this small beside the largest is rounding.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class Generations:
     def infections_end(self) -> bool:
         """Whether, with no new infections, the infected die out: V is a nonsingular M-matrix."""
         rates = np.linalg.eigvals(self.V[np.ix_(self.active, self.active)])
-        return bool((rates.real > 1e-13 * np.abs(rates).max(initial=0)).all())
+        return bool(_all_decay(rates))
 
 
 def _radius(matrix: Array) -> float:
@@ -160,11 +162,55 @@ def exact_polynomial(rows: Sequence[Sequence[Any]]) -> list[Fraction]:
     return [-Fraction(int(c.numerator), int(c.denominator)) for c in _rational(rows).charpoly()[1:]]
 
 
+def reproduction_numbers(F: Array, V: Array) -> Array:
+    """The spectral radius, the number per cycle and the growth rate of many pairs at once.
+
+    F and V are (points, states, states), and the result (3, points). It is NaN where the method's
+    conditions fail, and agrees with `Generations`, which decides `per_cycle` exactly.
+    """
+    numbers, finite = np.full((3, len(F)), np.nan), np.isfinite(F + V).all(axis=(1, 2))
+    F, V = np.nan_to_num(F), np.nan_to_num(V)
+    infectious = np.flatnonzero(F.any(axis=(0, 1))).tolist()
+    if active := sorted(reachable(of_matrix(np.abs(V).sum(axis=0).T), infectious)):
+        F, V = (m[:, active][:, :, active] for m in (F, V))
+    signed = (-ROUNDING * np.abs(F).max(axis=(1, 2), keepdims=True, initial=0) <= F) & (
+        V * (1 - np.eye(V.shape[1])) <= ROUNDING * np.abs(V).max(axis=(1, 2), keepdims=True)
+    )
+    sound = finite & signed.all(axis=(1, 2))
+    if active:
+        sound &= _all_decay(np.linalg.eigvals(V))
+    F, V = F[sound], V[sound]
+    if len(F):
+        K = F @ np.linalg.inv(V) if active else F
+        blocks = components(of_matrix((np.abs(F) + np.abs(V)).max(axis=0)))
+        entered = [[i for i in block if F[:, i].any()] for block in blocks]
+        each = [_of_block(K[:, rows][:, :, rows]) for rows in entered if rows]
+        numbers[:2, sound] = np.max(each, axis=0) if each else 0
+        numbers[2, sound] = np.linalg.eigvals(F - V).real.max(axis=1)
+    return numbers
+
+
+def _all_decay(rates: np.ndarray) -> np.ndarray:
+    least = 1e-13 * np.abs(rates).max(axis=-1, keepdims=True, initial=0)
+    return np.asarray((rates.real > least).all(axis=-1))
+
+
+def _of_block(K: Array) -> Array:
+    values = np.linalg.eigvals(K)
+    radius = np.abs(values).max(axis=1)
+    scaled = values / np.maximum(radius, 1e-300)[:, None]
+    polynomial = np.eye(1, K.shape[1] + 1, dtype=complex).repeat(len(K), axis=0)
+    for root in scaled.T:
+        polynomial[:, 1:] -= root[:, None] * polynomial[:, :-1]
+    threshold = (polynomial.real[:, 1:] < CLEARLY_NEGATIVE).all(axis=1)
+    return np.array([radius, np.where(threshold, 1 - np.prod(1 - values, axis=1).real, np.nan)])
+
+
 def linearised(model: Model, parts: Split, state: dict[str, float]) -> Generations:
     """F and V for a given split, with no questions asked."""
     exprs = [*parts.new_infections, *parts.transitions]
     field = Field(exprs, parts.infected, fixed_values(model) | state)
-    F, V = np.split(field.jacobian(np.zeros(len(parts.infected))), 2)
+    F, V = np.split(field.jacobian(np.array([state.get(s, 0.0) for s in parts.infected])), 2)
     return Generations(model, parts, state, F, V)
 
 
@@ -196,9 +242,9 @@ def generations(
 
 
 def _with_signs_checked(found: Generations) -> Generations:
-    rounding = 1e-12 * np.abs(found.F).max()
+    rounding = ROUNDING * np.abs(found.F).max()
     off_diagonal = found.V - np.diag(np.diag(found.V))
-    wrong = np.argwhere((-rounding > found.F) | (off_diagonal > 1e-12 * np.abs(found.V).max()))
+    wrong = np.argwhere((-rounding > found.F) | (off_diagonal > ROUNDING * np.abs(found.V).max()))
     if wrong.size:
         target, cause = (found.split.infected[index] for index in wrong[0])
         message = Text(

@@ -55,7 +55,7 @@ class Formula:
 
     @property
     def expanded(self) -> Expr:
-        """In the model's parameters alone."""
+        """In the model's parameters, and `disease_free(X)` where that has no closed form."""
         expr, meanings = self.expr, dict(self.where)
         while meanings.keys() & set(names_in(expr)):
             [expr] = substitute([expr], meanings)
@@ -96,6 +96,8 @@ class Notation:
         self.solved: dict[tuple[Model, tuple[str, ...]], dict[str, Any] | None] = {}
         # Whether some formula holds only while the parameters that are now zero stay so.
         self.dropped_zeros = False
+        # States whose disease-free value is written as a parameter that their initial total equals.
+        self.totals: dict[str, str] = {}
         for state, own in equation_terms(model).items():
             exits = [t for t in own if t.shape == {(symbol(state), 1)} and not t.gain]
             self.rate(
@@ -263,7 +265,7 @@ class Notation:
 
         def rename(formula: Formula) -> Formula:
             expr, *values = substitute([formula.expr, *(v for _, v in formula.where)], names)
-            labels = (names[name].value for name, _ in formula.where)
+            labels = (names.get(name, symbol(name)).value for name, _ in formula.where)
             return Formula(expr, tuple(zip(labels, values, strict=True)))
 
         renamed: T = _with_formulas(result, rename)

@@ -18,7 +18,7 @@ import numpy as np
 from surto.analysis.disease_free import reference_state
 from surto.analysis.faces import populations
 from surto.analysis.infected import infected_states
-from surto.analysis.split import split
+from surto.analysis.threshold import infection_split
 from surto.diagnostics import Code, SurtoError, Text, error
 from surto.engine.breakpoints import Shape, shapes
 from surto.engine.inputs import input_rows
@@ -211,7 +211,7 @@ def _periodic_r0(model: Model) -> tuple[float, Cycle]:
             Text("no state looks infected: no gain comes from a contact"),
             Text("list the infected states, as in `infected E, I`"),
         )
-    parts = split(model, infected)
+    parts = infection_split(model)
     active = [state for state in infected if state not in tallies(model)]
     cycle = Monodromy(model, active, infected, [total(parts.new[state]) for state in active])
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from surto.analysis.budget import DEFAULT_SECONDS, Budget
-from surto.analysis.derived import Derived, derive, disease_free_coordinates, or_none
+from surto.analysis.derived import Derived, derive, disease_free_coordinates, or_none, value_at
 from surto.analysis.equilibria import Equilibrium
 from surto.analysis.final import final_state
 from surto.analysis.levers import Lever, levers
@@ -192,7 +192,7 @@ class Quantities:
         for source in (self._like or self, self) if whole is not None else ():
             if source.derived and source.derived[0].per_cycle:
                 routes = source.derived[0].routes.items()
-                values = {name: value_of(f.expanded, self.model._inputs) for name, f in routes}
+                values = {name: value_at(f, self.model) for name, f in routes}
                 if math.isclose(sum(values.values()), whole or 0, rel_tol=1e-6):
                     return values.get(item.value, 0.0)
         return None

@@ -98,14 +98,14 @@ def _marked(model: Model, mark: d.Mark, infected: Sequence[str]) -> set[Term]:
         found = {t for t in terms[whole[0]] if t.gain or whole[0] not in t.states}
     else:
         [wanted] = expander(model).terms(model._inline([mark.value]))
-        signs = {term.key: term.gain for term in wanted}
-        found = {
-            term
-            for state in ([mark.state] if mark.state else model.states)
-            for term in terms[state]
-            if signs.get(term.key) == term.gain
-        }
-        found = found if {term.key for term in found} == signs.keys() else set()
+        own = [t for state in ([mark.state] if mark.state else model.states) for t in terms[state]]
+        alike = [[t for t in own if (t.key, t.gain) == (w.key, w.gain)] for w in wanted]
+        # Of terms that differ only in their numbers, those that have the mark's own.
+        same = [
+            [t for t in ts if t.is_multiple_of(w)] or ts
+            for w, ts in zip(wanted, alike, strict=True)
+        ]
+        found = {term for ts in same for term in ts} if all(same) else set()
     if not found:
         place = f"the equation of {mark.state}" if mark.state else "any equation"
         message = f"{to_text(mark.value)} is not a gain in {place}"

@@ -17,6 +17,7 @@ from surto.analysis.graphs import components, of_matrix
 from surto.analysis.infected import infected_states
 from surto.analysis.levers import Lever, influential, levers
 from surto.analysis.next_generation import Generations, generations
+from surto.analysis.offspring import Offspring, offspring_of
 from surto.analysis.threshold import basic_generations, is_seasonal
 from surto.diagnostics import Code, Diagnostic, SurtoError
 from surto.model import declarations as d
@@ -101,19 +102,27 @@ class Study:
         return None, None
 
     @cached_property
-    def offspring(self) -> list[Generations]:
-        """For each population that can die out, its linearisation where it is absent."""
-        found = []
+    def populations(self) -> list[Offspring]:
+        """For each population that can die out, its linearisation where it is small."""
         model = self.model._without(d.Mark, d.Route)
-        for group in (
-            populations(model) if self.resting is self.model and not is_seasonal(model) else ()
-        ):
-            state = self.generations.state if self.generations else reference_state(model)
-            with suppress(SurtoError):
-                found.append(
-                    generations(model, group, state | dict.fromkeys(group, 0.0), births=True)
-                )
-        return found
+        if self.resting is not self.model or is_seasonal(model):
+            return []
+        state = self.generations.state if self.generations else reference_state(model)
+        return list(filter(None, (offspring_of(model, g, state) for g in populations(model))))
+
+    @property
+    def offspring(self) -> list[Generations]:
+        """Those that reproduce while small. With an Allee effect there is no such number."""
+        return [
+            one.alone
+            for one in self.populations
+            if one.alone.spectral_radius or not self.persists(one)
+        ]
+
+    def persists(self, population: Offspring) -> bool:
+        """Whether it is there in the disease-free state."""
+        state = self.generations.state if self.generations else {}
+        return any(map(state.get, population.alone.split.infected))
 
     @cached_property
     def invasions(self) -> list[tuple[Equilibrium, Generations]]:

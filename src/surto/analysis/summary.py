@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from surto.analysis.budget import Budget
+from surto.analysis.caveats import on_equilibria, on_formulas, on_populations, on_r0
 from surto.analysis.derived import (
     Derived,
     coordinates,
@@ -14,8 +15,8 @@ from surto.analysis.derived import (
     disease_free_coordinates,
     or_none,
     short_forms,
+    value_at,
 )
-from surto.analysis.disease_free import disease_free, reference_state
 from surto.analysis.equilibria import Census, Equilibrium
 from surto.analysis.final import burns_out, final_state
 from surto.analysis.infected import infected_states
@@ -24,15 +25,15 @@ from surto.analysis.notation import Formula, Notation
 from surto.analysis.periodic import periodic_r0, population_cycles
 from surto.analysis.result import R0, Analysis, Invasion, Matrix, PeriodicR0, Route, Threshold
 from surto.analysis.routes import shares_of_radius
-from surto.analysis.split import split
 from surto.analysis.study import Study
-from surto.analysis.threshold import changes_with_time, is_seasonal
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, listing, note, warning
+from surto.analysis.threshold import infection_split, is_seasonal
+from surto.diagnostics import Code, SurtoError, Text, note
 from surto.model import declarations as d
-from surto.model.evaluate import Array, value_of
+from surto.model.as_written import as_written, lets_in
+from surto.model.evaluate import Array
 from surto.model.expr import ZERO
 from surto.model.model import Model
-from surto.model.terms import gathered
+from surto.model.terms import Term
 
 # The numerical search has this many times the budget of the symbolic work.
 SEARCH_SHARE = 3
@@ -75,12 +76,12 @@ def analyse(model: Model, seconds: float, parameter: str | None = None) -> Analy
         model, r0, tuple(points), census.complete, direction, moved, fractions,
         tuple(offspring), tuple(invasion), _final(model),
     )  # fmt: skip
-    remarks = (*_on_r0(study, result, symbolic), *_on_equilibria(study, result, search))
-    if formulas.notation.dropped_zeros:
-        zeros = listing(name for name, value in model._inputs.items() if not value)
-        remarks += (
-            note(Code.ASSUMPTION, Text("the formulas hold while {names} stay at 0", names=zeros)),
-        )
+    remarks = (
+        *on_r0(study, result),
+        *on_formulas(result, formulas.notation, symbolic),
+        *on_populations(study),
+        *on_equilibria(study, result, search),
+    )
     return replace(formulas.notation.printable(result), diagnostics=remarks)
 
 
@@ -90,10 +91,7 @@ def _seasonal(model: Model) -> Analysis:
     try:
         cycles = population_cycles(model)
         number, cycle = periodic_r0(model)
-        new = {
-            state: Formula(gathered(terms))
-            for state, terms in split(model, infected_states(model)).new.items()
-        }
+        new = _sums(model, infection_split(model).new)
         r0 = PeriodicR0(
             cycle.states,
             number,
@@ -158,7 +156,10 @@ class _Formulas:
         return self._derive(self.study.of_fractions, state)
 
     def _at_extinction(self, found: Generations) -> Derived:
-        absent = dict.fromkeys(found.split.infected, self.notation.algebra.to(ZERO))
+        if any(map(found.state.get, found.split.infected)):
+            return _NOTHING  # It was taken along the population's own proportions.
+        zero = self.notation.algebra.to(ZERO)
+        absent = {state: zero for state, value in found.state.items() if not value}
         return self._derive(found, (self._free or {}) | absent)
 
     def _coordinates(self, point: Equilibrium) -> dict[str, Any] | None:
@@ -192,6 +193,11 @@ def _threshold(found: Generations, derived: Derived) -> Threshold:
     return Threshold(found.split.infected, found.spectral_radius, found.per_cycle, *derived[:2])
 
 
+def _sums(model: Model, terms: Mapping[str, list[Term]], sign: int = 1) -> dict[str, Formula]:
+    sums = {state: as_written(model, state, own, sign) for state, own in terms.items()}
+    return {state: Formula(e, tuple(lets_in(model, e).items())) for state, e in sums.items()}
+
+
 def _r0(found: Generations, derived: Derived, levers: Mapping[str, Any]) -> R0:
     infected = found.split.infected
     entered = tuple(infected[row] for row in found.domain)
@@ -211,8 +217,8 @@ def _r0(found: Generations, derived: Derived, levers: Mapping[str, Any]) -> R0:
         routes=routes,
         routes_of=routes_of,
         disease_free=found.state,
-        new_infections={s: Formula(gathered(found.split.new[s])) for s in infected},
-        transitions={s: Formula(gathered(found.split.other[s], -1)) for s in infected},
+        new_infections=_sums(found.model, found.split.new),
+        transitions=_sums(found.model, found.split.other, -1),
         F=matrix(0, infected, found.F),
         V=matrix(1, infected, found.V),
         next_generation=matrix(2, entered, found.matrix),
@@ -225,7 +231,7 @@ def _r0(found: Generations, derived: Derived, levers: Mapping[str, Any]) -> R0:
 def routes_in(found: Generations, derived: Derived) -> tuple[tuple[Route, ...], str]:
     """The loops' shares of the number per cycle; failing that, shares of the spectral radius."""
     if derived.routes:
-        values = {n: value_of(f.expanded, found.model._inputs) for n, f in derived.routes.items()}
+        values = {n: value_at(f, found.model) for n, f in derived.routes.items()}
         whole = sum(values.values())
         return tuple(
             Route(n, v, v / whole if whole else 0.0, derived.routes[n]) for n, v in values.items()
@@ -242,79 +248,3 @@ def _final(model: Model) -> dict[str, float] | None:
     except SurtoError:
         return None
     return final if final != model.initial else None
-
-
-def _on_r0(study: Study, result: Analysis, symbolic: Budget) -> Iterator[Diagnostic]:
-    model, r0 = study.model, result.r0
-    yield from (replace(item, severity="warning") for item in study.why_no_r0)
-    if changes_with_time(model):
-        yield warning(
-            Code.ASSUMPTION,
-            Text("the rates change with time; R0 and the equilibria are those of t = 0"),
-        )
-    if not isinstance(r0, R0):
-        return
-    if not model._all(d.Infected):
-        message = Text(
-            "the infected states were inferred from the equations: {states}",
-            states=listing(r0.states),
-        )
-        yield note(Code.ASSUMPTION, message, Text("to choose others, list them after `infected`"))
-    yield from _on_emptied(model, r0)
-    if symbolic.exceeded:
-        message = Text(
-            "the time budget of {seconds} s ran out, so formulas were left out; the numbers stand",
-            seconds=float(symbolic.seconds),
-        )
-        yield warning(Code.NO_FORMULA, message, Text("raise it with --budget"))
-    elif not (r0.per_cycle_formula or r0.spectral_radius_formula):
-        yield note(
-            Code.NO_FORMULA, Text("R0 has no formula short enough to read, so it was left out")
-        )
-
-
-def _on_emptied(model: Model, r0: R0) -> Iterator[Diagnostic]:
-    """Uninfected states that have members at the start, and none where R0 is taken."""
-    start, before = model.initial, reference_state(model)
-    emptied = [s for s in start if start[s] > 0 and s not in r0.states and not r0.disease_free[s]]
-    if drained := [state for state in emptied if before[state]]:
-        message = Text(
-            "without infection {states} falls to 0 in the end, and R0 is taken there",
-            states=listing(drained),
-        )
-        fix = Text("state the point at which to take R0, as in `disease_free S = N`")
-        yield warning(Code.ASSUMPTION, message, fix)
-    if immune := [state for state in emptied if not before[state]]:
-        message = Text(
-            "R0 is for a population that has not met the infection, where {states} is 0",
-            states=listing(immune),
-        )
-        yield note(
-            Code.ASSUMPTION, message, Text("to keep earlier immunity, state it with `disease_free`")
-        )
-
-
-def _on_equilibria(study: Study, result: Analysis, search: Budget) -> Iterator[Diagnostic]:
-    if search.exceeded:
-        yield warning(
-            Code.NO_ANSWER,
-            Text("the search for equilibria and thresholds was cut short by the time budget"),
-            Text("raise it with --budget"),
-        )
-    if study.resting is not study.model:
-        yield note(
-            Code.NO_EQUILIBRIUM,
-            Text(
-                "the population grows or shrinks without limit, "
-                "so its equilibria are given as fractions of it"
-            ),
-        )
-    elif study.generations and (growth := disease_free(study.model).growth):
-        yield note(
-            Code.NO_EQUILIBRIUM,
-            Text(
-                "without infection the population changes at the rate {rate}, "
-                "so there is no disease-free equilibrium with people in it",
-                rate=growth,
-            ),
-        )

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
 from surto.analysis.disease_free import disease_free, imported, reference_state
 from surto.analysis.infected import infected_states
 from surto.analysis.next_generation import Generations, generations, linearised
-from surto.diagnostics import Code, Text, error, listing
+from surto.analysis.split import Split, split
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, warning
 from surto.model import declarations as d
 from surto.model.expr import depending_on, names_in, walk
 from surto.model.model import Model
@@ -27,6 +31,13 @@ def changes_with_time(model: Model) -> bool:
     return "t" in names_in(*model._rhs) or bool(model._all(d.Event))
 
 
+def on_time(model: Model) -> Iterator[Diagnostic]:
+    """The warning for an analysis that holds time still."""
+    if changes_with_time(model):
+        message = Text("the rates change with time; R0 and the equilibria are those of t = 0")
+        yield warning(Code.ASSUMPTION, message)
+
+
 def basic_generations(model: Model) -> Generations:
     """F and V at the disease-free state. Raises `no-r0`, with the reason, if there are none."""
     try:
@@ -34,6 +45,23 @@ def basic_generations(model: Model) -> Generations:
     except (ZeroDivisionError, OverflowError, np.linalg.LinAlgError):
         message = Text("the equations have no finite value at the disease-free state")
         raise error(Code.NO_R0, message, Text("look for a division by zero")) from None
+
+
+def infection_split(model: Model) -> Split:
+    """The split on which R0 rests, also for a model that has no R0 of its own."""
+
+    def choose() -> Split:
+        infected = infected_states(model)
+        by_contact, with_production = (split(model, infected, flag) for flag in (False, True))
+        if by_contact.new == with_production.new or not any(by_contact.new.values()):
+            return with_production
+        with suppress(SurtoError):
+            return basic_generations(model).split
+        found = linearised(model, by_contact, reference_state(model) | dict.fromkeys(infected, 0.0))
+        is_endless = np.isfinite(found.F + found.V).all() and not found.infections_end
+        return with_production if is_endless else by_contact
+
+    return model._memo("split", choose)
 
 
 def _basic_generations(model: Model) -> Generations:

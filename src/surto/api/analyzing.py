@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from surto.analysis import checks, claims
 from surto.analysis.budget import DEFAULT_SECONDS
@@ -15,20 +16,27 @@ from surto.analysis.field import require_room
 from surto.analysis.quantities import Quantities
 from surto.analysis.result import Analysis
 from surto.analysis.summary import analyse
-from surto.api.models import ModelLike, Ranges, Values, prepared, range_of
+from surto.api.models import ModelLike, load
+from surto.api.options import Day, Ranges, Time, Values, Variant, as_time, range_of, variant
 from surto.diagnostics import Code, announce, error
-from surto.engine.inputs import with_inputs
 from surto.engine.memory import require
 from surto.language import fragments
 from surto.model import declarations as d
-from surto.model.model import Model
+from surto.model.model import Model, normal_name
+from surto.model.remarks import remarks_on
 from surto.progress import progress
 
 
-def _analysable(model: ModelLike, params: Values | None, scenario: str | None = None) -> Model:
+def _analysable(
+    model: ModelLike,
+    params: Values | None,
+    scenario: str | None,
+    start: Day | None,
+    varied: Iterable[str] = (),
+) -> Variant:
     """The model, refused at once if it is too large, and not after minutes of algebra."""
-    found = prepared(model, params, scenario)
-    require_room(len(found.states), len(found.states))
+    found = variant(model, params, scenario, start, varied)
+    require_room(len(found.model.states), len(found.model.states))
     return found
 
 
@@ -40,17 +48,17 @@ def analyze(
     quantities: Sequence[str] = (),
     param: str | None = None,
     budget: float = DEFAULT_SECONDS,
+    start: Day | None = None,
 ) -> Analysis:
     """R0 in numbers and symbols, the equilibria with their stability, and the bifurcation.
 
     `quantities` are further expressions to work out, such as "endemic(I/N)". `param` is the
     parameter to move for the bifurcation. Symbolic work stops after `budget` seconds.
     """
-    model = _analysable(model, params, scenario)
+    model, names = _analysable(model, params, scenario, start, [param] if param else [])
     if not budget >= 0:
         raise error(Code.OPTION, f"the budget must be 0 or more seconds, not {budget}")
-    if param:
-        model, [param] = with_inputs(model, [param])
+    param = param and names[normal_name(param)]
     wanted = {
         text: fragments.quantity(text, model, "--quantity")
         for text in ([quantities] if isinstance(quantities, str) else quantities)
@@ -63,6 +71,7 @@ def analyze(
     result = replace(
         result,
         diagnostics=(
+            *remarks_on(model),
             *result.diagnostics,
             *(replace(item, severity="warning") for item in checks.units(model)),
         ),
@@ -71,23 +80,34 @@ def analyze(
     return result
 
 
-def check(model: ModelLike, *, params: Values | None = None, scenario: str | None = None) -> Check:
+def check(
+    model: ModelLike,
+    *,
+    params: Values | None = None,
+    scenario: str | None = None,
+    start: Day | None = None,
+) -> Check:
     """Look for faults in a model, and recompute each claim that it states.
 
     `scenario` chooses the version that is searched for faults. Claims name their own.
     """
-    given = _analysable(model, params)
+    model = load(model)
+    version = _analysable(model, params, scenario, start).model
+    # A value for what only the scenario declares is no concern of the claims.
+    own = {k: v for k, v in (params or {}).items() if normal_name(k) in model._named}
+    given = _analysable(model, own, None, start).model
     with progress("Checking claims", len(given._all(d.Claim))) as report:
         verdicts = tuple(claims.verdicts(given, report))
-    version = _analysable(model, params, scenario)
     return Check(version, tuple(checks.findings(version)), verdicts)
 
 
-def _axes(model: Model, ranges: Mapping[str, tuple[float, float]]) -> tuple[Model, list[Axis]]:
-    model, names = with_inputs(model, ranges)
+def _axes(
+    found: Variant, ranges: Mapping[str, Iterable[Time | Fraction]]
+) -> tuple[Model, list[Axis]]:
+    model, names = found
     axes = [
-        Axis(name, *sorted(map(float, ends)))
-        for name, ends in zip(names, ranges.values(), strict=True)
+        Axis(names[normal_name(name)], *sorted(as_time(model, end, name) for end in ends))
+        for name, ends in ranges.items()
     ]
     for axis in axes:
         if not -math.inf < axis.low < axis.high < math.inf:
@@ -105,13 +125,13 @@ def bifurcate(
     *,
     params: Values | None = None,
     scenario: str | None = None,
+    start: Day | None = None,
 ) -> Diagram:
     """Follow the equilibria as `param` goes from `low` to `high`, with folds and Hopf points."""
-    ends = [
-        float(fragments.constant(str(end), flag)) for end, flag in ((low, "--from"), (high, "--to"))
-    ]
-    model, [axis] = _axes(_analysable(model, params, scenario), {param: (ends[0], ends[1])})
+    ends = [fragments.value(str(end), flag) for end, flag in ((low, "--from"), (high, "--to"))]
+    model, [axis] = _axes(_analysable(model, params, scenario, start, [param]), {param: ends})
     result = diagram(model, axis)
+    result = replace(result, diagnostics=(*remarks_on(model), *result.diagnostics))
     announce(result.diagnostics)
     return result
 
@@ -123,6 +143,7 @@ def threshold(
     points: int = 61,
     params: Values | None = None,
     scenario: str | None = None,
+    start: Day | None = None,
 ) -> ThresholdMap:
     """Map both reproduction numbers over the ranges of two parameters, with the curve R0 = 1."""
     if len(vary) != 2 or points < 2:
@@ -133,8 +154,8 @@ def threshold(
         )
     require(8 * points**2, "the map", "ask for fewer points")
     limits = {name: range_of(ends, f"--vary {name}") for name, ends in vary.items()}
-    model, [across, up] = _axes(
-        _analysable(model, params, scenario),
-        {n: (float(a), float(b)) for n, (a, b) in limits.items()},
-    )
-    return threshold_map(model, across, up, points)
+    model, [across, up] = _axes(_analysable(model, params, scenario, start, vary), limits)
+    result = threshold_map(model, across, up, points)
+    result = replace(result, diagnostics=(*remarks_on(model), *result.diagnostics))
+    announce(result.diagnostics)
+    return result

@@ -43,9 +43,9 @@ def read_all(data: DataLike, options: ReadOptions) -> list[Table | Series]:
     return [t.at(options.place) if isinstance(t, Table) and t in placed else t for t in tables]
 
 
-def column_named(tables: list[Table | Series], name: str, header: str) -> Series:
+def column_named(tables: list[Table | Series], name: str, header: str, kind: str) -> Series:
     """The column `header`, wanted for `name`, from the one table that has it."""
-    hits = _hits(tables, header)
+    hits = _hits(tables, header, kind)
     if not hits:
         raise _no_column(tables, name, header)
     return hits.popitem()[1]
@@ -86,15 +86,25 @@ def _wanted_columns(model: Model, column: Columns) -> dict[str, str]:
     return wanted
 
 
-def _find(table: Table | Series, name: str) -> Series | None:
+def _has(table: Table | Series, header: str) -> bool:
+    return table.name == header if isinstance(table, Series) else bool(table.find(header))
+
+
+def _read(table: Table | Series, header: str | None, kind: str) -> Series:
+    """A column, read as suits the kind of observation that it measures."""
     if isinstance(table, Series):
-        return table if table.name == name else None
-    return table.series(header) if (header := table.find(name)) else None
+        return table
+    readers = {"incidence": table.counts, "prevalence": table.measurements}
+    return readers.get(kind, table.series)(header and table.find(header))
 
 
-def _hits(tables: list[Table | Series], header: str) -> dict[int, Series]:
+def _kind(model: Model, name: str) -> str:
+    return model._observation(name).kind if name in model.observations else "prevalence"
+
+
+def _hits(tables: list[Table | Series], header: str, kind: str) -> dict[int, Series]:
     """The column by the place of its table: one, or none."""
-    hits = {i: series for i, table in enumerate(tables) if (series := _find(table, header))}
+    hits = {i: _read(table, header, kind) for i, table in enumerate(tables) if _has(table, header)}
     if len(hits) > 1:
         files = listing(series.source for series in hits.values())
         message = f"{header} is a column of several tables: {files}"
@@ -110,7 +120,7 @@ def _matched(
     used: set[int] = set()
     for name in dict.fromkeys((*names, *wanted)):
         header = wanted.get(name, name)
-        if hits := _hits(tables, header):
+        if hits := _hits(tables, header, _kind(model, name)):
             [(index, found[name])] = hits.items()
             used.add(index)
         elif name in wanted:
@@ -119,7 +129,7 @@ def _matched(
     waiting = [name for name in model.observations if name not in found]
     spare = [table for index, table in enumerate(tables) if index not in used]
     if len(waiting) != len(spare):
-        spare = [table for table in spare if not any(_find(table, header) for header in taken)]
+        spare = [table for table in spare if not any(_has(table, header) for header in taken)]
     if len(waiting) == len(spare):
         for name, table in zip(waiting, spare, strict=True):
             found[name] = _only_column(model, table, name)
@@ -132,7 +142,7 @@ def _matched(
 
 def _only_column(model: Model, table: Table | Series, name: str) -> Series:
     """A table's one column, unless its name says that it measures something else."""
-    series = table if isinstance(table, Series) else table.series()
+    series = _read(table, None, _kind(model, name))
     header = series.name
     if header in model.states and model._observation(name).value is not symbol(header):
         message = f"the column {header} has the name of a state, but the model observes {name}"

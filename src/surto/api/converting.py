@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from surto import files
 from surto.analysis.infected import infected_states
 from surto.analysis.study import in_fractions
-from surto.api.models import SBML_ENDINGS, ModelLike, Values, prepared
-from surto.diagnostics import Code, Diagnostic, announce, error
+from surto.api.models import SBML_ENDINGS, ModelLike
+from surto.api.options import Day, Values, prepared
+from surto.diagnostics import Code, Diagnostic, Text, announce, error, warning
 from surto.language import fragments
 from surto.language.writer import model_text
 from surto.model import declarations as d
 from surto.model.dimensions import Dimensions
 from surto.model.expr import Expr, add, names_in, symbol
 from surto.model.model import Model
+from surto.model.remarks import remarks_on
 from surto.model.scaling import to_dimensionless
 from surto.model.terms import equation_terms
 
@@ -30,6 +32,7 @@ def convert(
     dimensionless: bool = False,
     time_scale: str | None = None,
     size_scale: str | Sequence[str] = (),
+    start: Day | None = None,
 ) -> Model:
     """The model, perhaps in another form, written to `output` in the format that its ending names.
 
@@ -39,8 +42,10 @@ def convert(
     if output is not None and Path(output).suffix.lower() in SBML_ENDINGS:
         # Annotations and notes would not survive.
         files.refuse_overwriting(output, [model])
-    model = prepared(model, params, scenario)
+    model = prepared(model, params, scenario, start)
+    announce(remarks_on(model))
     if fractions:
+        announce(_on_left_out(model))
         model = in_fractions(model)
     if dimensionless or time_scale or size_scale:
         time = _scale(time_scale, model, "--time-scale") if time_scale else _time_scale(model)
@@ -48,7 +53,7 @@ def convert(
             _scale(text, model, "--size-scale")
             for text in ([size_scale] if isinstance(size_scale, str) else size_scale)
         ]
-        model = to_dimensionless(model, time, sizes or _size_scales(model))
+        model = to_dimensionless(model._undated(), time, sizes or _size_scales(model))
     if output is not None:
         text, losses = _formatted(model, Path(output).suffix.lower())
         files.write_text(output, text)
@@ -56,12 +61,18 @@ def convert(
     return model
 
 
+def _on_left_out(model: Model) -> Iterator[Diagnostic]:
+    if model._all(d.Event):
+        message = Text("the model in fractions leaves out the events, so its runs will differ")
+        yield warning(Code.NOT_APPLICABLE, message)
+
+
 def _formatted(model: Model, ending: str) -> tuple[str, tuple[Diagnostic, ...]]:
     """The model in a format, and warnings about what that format cannot hold."""
     if ending in SBML_ENDINGS:
         from surto.exchange.writer import write_sbml
 
-        return write_sbml(model)
+        return write_sbml(model._undated())
     if ending == ".tex":
         from surto.present.sections.model import latex_source
 

@@ -9,10 +9,13 @@ import numpy as np
 
 from surto.api.binding import Columns, column_named
 from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
-from surto.inference.dataset import LONG_BEFORE, Dataset, periods_beside
+from surto.engine.system import JUST_BEFORE
+from surto.inference.dataset import Dataset, periods_beside
 from surto.language.parser import checked
 from surto.model import declarations as d
+from surto.model.expr import names_in
 from surto.model.model import Model, normal_name
+from surto.model.scenarios import baseline
 from surto.tables.reader import Table
 from surto.tables.series import Series
 
@@ -24,11 +27,22 @@ def covariates(
     parameters = {p.name: p for p in model._all(d.Parameter) if p.name not in model.observations}
     wanted = {name: p.column for name, p in parameters.items() if p.column and tables}
     if isinstance(column, Mapping):
-        wanted |= {normal_name(k): v for k, v in column.items() if normal_name(k) in parameters}
-        column = {k: v for k, v in column.items() if normal_name(k) not in parameters}
+        slots = {key: baseline(model._changes, normal_name(key)).name for key in column}
+        wanted |= {slots[key]: column[key] for key in column if slots[key] in parameters}
+        column = {key: column[key] for key in column if slots[key] not in parameters}
     if wanted and not tables:
         raise error(Code.OPTION, "--column chooses from a data file, but none is given")
-    return {name: column_named(tables, name, header) for name, header in wanted.items()}, column
+    over_periods = _read_over_periods(model._provisional()) if wanted else set()
+    return {
+        name: column_named(tables, name, header, "" if name in over_periods else "prevalence")
+        for name, header in wanted.items()
+    }, column
+
+
+def _read_over_periods(model: Model) -> set[str]:
+    """Any other parameter, such as the number tested in a survey, is read only at moments."""
+    counts = [seen.mean for seen in model._all(d.Observation) if seen.kind != "prevalence"]
+    return set(names_in(*model._rhs, *model._inline(counts)))
 
 
 def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tuple[Model, Dataset]:
@@ -38,7 +52,9 @@ def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tupl
     for name, one in series.items():
         starts, ends = periods_beside(dataset, model, one)
         # The first value also holds before the column begins, and the last after it ends.
-        times = (min(float(starts[0]), 0.0) - LONG_BEFORE, *starts.tolist())
+        # A covariate is read just before a row's time, so one of a moment must hold by then.
+        edges = starts - 100 * JUST_BEFORE * (one._timing == "moment")
+        times = (min(float(starts[0]), 0.0) - d.LONG_BEFORE, *edges.tolist())
         values = (float(one.values[0]), *one.values.tolist())
         tables.append(d.Input(name, times, values, None, unit=units[name]))
         message = Text("{name} follows the column {column}", name=name, column=one.name)

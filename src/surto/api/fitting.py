@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,35 +12,64 @@ import numpy as np
 
 from surto.api.binding import DataLike
 from surto.api.models import ModelLike
+from surto.api.options import at_least, scenario_names
 from surto.api.setting_up import Setup
-from surto.diagnostics import Code, Text, announce, error, listing, note, warning
+from surto.diagnostics import Code, Diagnostic, Text, announce, error, listing, note, warning
+from surto.engine.outcomes import idle
 from surto.engine.parallel import Scheduler, running_on
 from surto.inference.archive import ENDINGS, load_fit
 from surto.inference.backtesting import Backtest, rolling
-from surto.inference.fitting import Plan, best_fit, unconverged, with_posterior
+from surto.inference.dataset import Dataset
+from surto.inference.fitting import PRIORS_UNUSED, Plan, best_fit, unconverged, with_posterior
 from surto.inference.forecasting import (
     FAR_PEAK,
     Forecast,
     contradiction,
     outlooks,
+    periods_after,
     require_data,
     require_room,
 )
+from surto.inference.predictor import Predictor
 from surto.inference.problem import Problem
 from surto.inference.result import Fit
 from surto.inference.sampling import Goal
-from surto.inference.search import DEFAULT_STARTS, search, starting_points
+from surto.inference.search import DEFAULT_STARTS, multistart
 from surto.language import fragments
+from surto.language.parser import checked_variant
 from surto.model import declarations as d
+from surto.model.expr import number
+from surto.model.model import Model
+from surto.model.remarks import remarks_on
+from surto.model.scenarios import applied, baseline, from_time, named_as_baselines
 
 __all__ = ["backtest", "fit", "forecast", "load_fit"]
 
 
-def at_least(least: int, **numbers: object) -> None:
-    """Refuse an option that is not a whole number from `least` up."""
-    for name, value in numbers.items():
-        if not isinstance(value, int | np.integer) or value < least:
-            raise error(Code.OPTION, f"{name} must be a whole number from {least} up, not {value}")
+def planned(
+    starts: int = DEFAULT_STARTS,
+    steps: int = Goal.most_steps,
+    seed: int = 0,
+    level: float = 0.95,
+    intervals: bool = False,
+    posterior: bool = False,
+    posterior_mode: bool = False,
+) -> Plan:
+    """The options of a fit, checked in the one way for every verb."""
+    at_least(1, starts=starts, steps=steps)
+    at_least(0, seed=seed)
+    if not 0 < level < 1:
+        message = f"the level must lie between 0 and 1, not {level}"
+        raise error(Code.OPTION, message, "write 95% as 0.95")
+    goal = Goal(most_steps=steps) if posterior else None
+    return Plan(starts, seed, level, intervals, goal, posterior_mode=posterior_mode)
+
+
+def with_quantities(plan: Plan, quantities: Sequence[str], model: Model) -> Plan:
+    """The plan with the quantities that are asked of this model."""
+    texts = [quantities] if isinstance(quantities, str) else quantities
+    asked = {text: fragments.quantity(text, model, "--quantity") for text in texts}
+    return replace(plan, quantities=asked)
 
 
 def saved(model: ModelLike | Fit, data: DataLike = None, **options: Any) -> Fit | None:
@@ -68,6 +97,7 @@ def fit(
     *,
     intervals: bool = False,
     posterior: bool = False,
+    posterior_mode: bool = False,
     quantities: Sequence[str] = (),
     level: float = 0.95,
     starts: int = DEFAULT_STARTS,
@@ -80,24 +110,15 @@ def fit(
 
     `intervals` adds profile-likelihood intervals at `level`, and `posterior` samples the posterior
     for at most `steps`. Both cover R0 and any other `quantities`, such as "final(R)/N".
+    `posterior_mode` gives the best fit with the priors, and not by the likelihood alone.
 
     Further keywords: `params` holds parameters fixed, `free` gives others a range, and `scenario`
     applies one. Observations find columns by name, or through `column`. `noise` names a family,
     `start` is the date of t = 0, and the options of `data` say how to read the files.
     """
-    at_least(1, starts=starts, steps=steps)
-    at_least(0, seed=seed)
-    if not 0 < level < 1:
-        raise error(
-            Code.OPTION, f"the level must lie between 0 and 1, not {level}", "write 95% as 0.95"
-        )
-    problem = Problem(*Setup.of(setup)(model, data), workers)
-    texts = [quantities] if isinstance(quantities, str) else quantities
-    asked = {text: fragments.quantity(text, problem.model, "--quantity") for text in texts}
-    result = best_fit(
-        problem,
-        Plan(starts, seed, level, intervals, Goal(most_steps=steps) if posterior else None, asked),
-    )
+    plan = planned(starts, steps, seed, level, intervals, posterior, posterior_mode)
+    problem = Problem(*Setup.of(setup)(model, data), workers, posterior_mode)
+    result = best_fit(problem, with_quantities(plan, quantities, problem.model))
     announce(result.diagnostics)
     return result
 
@@ -105,10 +126,8 @@ def fit(
 def sampled(fitted: Fit, plan: Plan, workers: int | None) -> Fit:
     """A fit with a sound posterior: its own, or one drawn now."""
     if fitted._posterior is None:
-        problem = Problem(fitted._given, fitted._dataset, workers)
-        fitted = with_posterior(
-            fitted, problem, search(problem, starting_points(problem, plan.starts, plan.seed)), plan
-        )
+        problem = Problem(fitted._given, fitted._dataset, workers, fitted.posterior_mode)
+        fitted = with_posterior(fitted, problem, multistart(problem, plan.starts, plan.seed), plan)
     assert fitted._posterior
     if not fitted._posterior.converged:
         why = unconverged(fitted._posterior)
@@ -121,6 +140,7 @@ def forecast(
     data: DataLike = None,
     *,
     horizon: int = 4,
+    then: str | None = None,
     drift: bool = True,
     starts: int = DEFAULT_STARTS,
     steps: int = Goal.most_steps,
@@ -132,32 +152,76 @@ def forecast(
 
     `model` may be a fit, or a saved one; if not it is fitted, with the further keywords of `fit`.
     With `drift`, a recent departure of the counts from the model carries over, with its trend.
+    `then` applies a scenario from the end of the data.
     """
-    at_least(1, horizon=horizon, starts=starts, steps=steps)
-    at_least(0, seed=seed)
+    at_least(1, horizon=horizon)
     require_room(horizon)
-    plan = Plan(starts, seed, posterior=Goal(most_steps=steps))
+    plan = planned(starts, steps, seed, posterior=True)
     fitted = saved(model, data, **setup)
     if fitted is None:
         assert not isinstance(model, Fit)
         problem = Problem(*Setup.of(setup).for_forecasts()(model, data), workers)
         require_data(problem)
+        _after_data(problem.model, problem.dataset, then)  # Refused now, and not after the fit.
         fitted = best_fit(problem, plan)
     elif not (fitted._posterior and fitted._posterior.converged):
         require_data(Problem(fitted._given, fitted._dataset, workers))
         kept = tuple(one for one in fitted.diagnostics if one.code != Code.NOT_CONVERGED)
         fitted = replace(fitted, _posterior=None, diagnostics=kept)
-    return forecast_of(sampled(fitted, plan, workers), horizon, seed, drift, workers)
+    future = _after_data(fitted._given, fitted._dataset, then)
+    return _forecast_of(sampled(fitted, plan, workers), horizon, seed, drift, workers, future)
 
 
-def forecast_of(fitted: Fit, horizon: int, seed: int, drift: bool, workers: int | None) -> Forecast:
+def _after_data(model: Model, dataset: Dataset, then: str | None) -> Model | None:
+    """The model with a scenario from the end of the data. Fitted parameters keep their names."""
+    if not then:
+        return None
+    lines = from_time(model._lines_of(scenario_names(then)), number(float(dataset.times[-1])))
+    future = checked_variant(applied(replace(model, _changes=(), _remarks=()), lines))
+    holders = {name: baseline(future._changes, name).name for name in model.ranges}
+    return named_as_baselines(future, holders)
+
+
+def _on_then(problem: Problem, fitted: Fit, future: Model, horizon: int) -> Iterator[Diagnostic]:
+    """What the scenario does not do: change the forecast, or bring its own uncertainty."""
+    dataset, names = problem.dataset, listing(dict.fromkeys(c.line.name for c in future._changes))
+    message = Text("the scenario {names} holds from the end of the data", names=names)
+    yield from (note(Code.ASSUMPTION, message), *remarks_on(future))
+    ahead = Dataset(
+        tuple(periods_after(dataset, o, horizon) for o in dataset.observed), dataset.clock
+    )
+    best = np.array([[fitted.parameters[name].value for name in problem.box.names]])
+    without, changed = (Predictor(m, ahead, problem.box) for m in (problem.model, future))
+    if np.allclose(without(best, 1e-9), changed(best, 1e-9), rtol=1e-6, atol=0):
+        message = Text("the scenario {names} changes nothing in this forecast", names=names)
+        fix = Text("see that its times lie after the data and within the horizon")
+        yield warning(Code.NO_EFFECT, message, fix)
+    else:
+        added = {change.line.at for change in future._changes}
+        late = idle(future, changed.firings(best[0]), float(ahead.times[-1]))
+        yield from (item for item in late if item.location in added)
+    if fixed := [name for name in future.ranges if name not in problem.box.names]:
+        message = Text(
+            "the forecast takes {names} at the stated value, and leaves out its uncertainty",
+            names=listing(fixed),
+        )
+        yield warning(Code.ASSUMPTION, message)
+
+
+def _forecast_of(
+    fitted: Fit, horizon: int, seed: int, drift: bool, workers: int | None, future: Model | None
+) -> Forecast:
     """The forecast from a fit that has a sound posterior."""
     assert fitted._posterior
     problem, found = Problem(fitted._given, fitted._dataset, workers), list(fitted.diagnostics)
+    # The posterior, which the forecast rests on, does use the priors.
+    found = [item for item in found if item.fix != PRIORS_UNUSED]
     if held := [table.name for table in problem.model._all(d.Input) if table.end is None]:
         message = Text("beyond their data, {names} keep their last values", names=listing(held))
         found.append(note(Code.ASSUMPTION, message))
-    ahead = outlooks(problem, fitted._posterior, horizon, seed, drift)
+    if future:
+        found += [item for item in _on_then(problem, fitted, future, horizon) if item not in found]
+    ahead = outlooks(problem, fitted._posterior, horizon, seed, drift, future)
     for one in fitted._dataset.observed:
         peak = ahead[one.name].peak
         if peak and (why := contradiction(peak, one)):

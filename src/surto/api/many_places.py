@@ -9,8 +9,9 @@ from typing import Any
 
 from surto import files
 from surto.api.binding import DataLike, listed, read_all
-from surto.api.fitting import at_least
+from surto.api.fitting import planned, with_quantities
 from surto.api.models import ModelLike
+from surto.api.options import at_least
 from surto.api.setting_up import Setup
 from surto.diagnostics import (
     Code,
@@ -23,15 +24,14 @@ from surto.diagnostics import (
     note,
 )
 from surto.engine.parallel import Scheduler, running_on
-from surto.inference.fitting import Plan
 from surto.inference.forecasting import require_room
 from surto.inference.places import Job, Places, cases_in, fit_each
 from surto.inference.sampling import Goal
 from surto.inference.search import DEFAULT_STARTS
-from surto.language import fragments
 from surto.model import declarations as d
 from surto.model.expr import names_in, number
 from surto.model.model import Model
+from surto.model.scenarios import baseline
 from surto.progress import progress
 from surto.tables.csv_out import write_csv
 from surto.tables.lookup import read_lookup
@@ -55,6 +55,7 @@ def places(
     horizon: int | None = None,
     intervals: bool = False,
     posterior: bool = False,
+    posterior_mode: bool = False,
     quantities: Sequence[str] = (),
     level: float = 0.95,
     starts: int = DEFAULT_STARTS,
@@ -70,23 +71,17 @@ def places(
     the table is written there, and finished places are kept beside it until then, so that the same
     call resumes a job that was killed. `place` picks a state. Other keywords are those of `fit`.
     """
-    at_least(1, starts=starts, steps=steps, horizon=1 if horizon is None else horizon)
-    at_least(0, seed=seed)
+    at_least(1, horizon=1 if horizon is None else horizon)
+    plan = planned(
+        starts, steps, seed, level, intervals, posterior or bool(horizon), posterior_mode
+    )
     require_room(horizon or 0)
     options = Setup.of(setup) if horizon is None else Setup.of(setup).for_forecasts()
     given, tables = options.model(model), read_all(data, options.reading)
     sizes = _sizes(populations) if populations is not None else None
     jobs, remarks = _jobs(options, given, tables, sizes, population, min_cases)
-    asked = {text: fragments.quantity(text, given, "--quantity") for text in quantities}
-    plan = Plan(
-        starts,
-        seed,
-        level,
-        intervals,
-        Goal(most_steps=steps) if posterior or horizon else None,
-        asked,
-        TOLERANCE,
-    )
+    dated = next((job.problem[0] for job in jobs if not isinstance(job.problem, str)), given)
+    plan = replace(with_quantities(plan, quantities, dated), tolerance=TOLERANCE)
     journal = Path(f"{output}.unfinished") if output is not None else None
     if output is not None:
         files.refuse_overwriting(output, [model, populations, *listed(data)])
@@ -128,7 +123,7 @@ def _jobs(
     first = [t.at(main.places[0]) if t is main else t for t in tables]
     remarks = _as_read(options, model, first, main.places[0])
     if sizes is not None:
-        population = model._settable(population).name
+        population = model._settable(baseline(model._changes, population).name).name
         if followers := _scaled_with(model, population):
             message = Text(
                 "the values and ranges of {names} are scaled with each place's {size}",
@@ -197,9 +192,10 @@ def _scaled_with(model: Model, population: str) -> list[d.Parameter]:
 
 
 def _resized(model: Model, population: str, size: float) -> Model:
-    ratio, changes = size / (model.parameters | model.initial)[population], []
+    known = model._provisional()
+    ratio, changes = size / (known.parameters | known.initial)[population], []
     for p in _scaled_with(model, population):
-        low, high = model.ranges[p.name]
+        low, high = known.ranges[p.name]
         changes.append(
             replace(
                 p,

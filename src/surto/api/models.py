@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from importlib.resources import files as package_files
 from pathlib import Path
-from typing import TypeVar
 
 from surto import files
-from surto.diagnostics import Code, SurtoError, error, listing, suggest
-from surto.language import fragments
+from surto.diagnostics import Code, error, listing, suggest
 from surto.language.parser import MAX_MODEL_BYTES, checked, parse_model
-from surto.language.values import out_of_range
 from surto.model.model import Model
 
-T = TypeVar("T")
 ModelLike = Model | str | os.PathLike[str]
-Values = Mapping[str, float | str]
-Ranges = Mapping[str, tuple[float, float] | str]
 
 SBML_ENDINGS = (".xml", ".sbml")
 
@@ -80,41 +72,6 @@ def load(model: ModelLike) -> Model:
 
         return checked(read_sbml(text, name))
     return parse_model(text, name, Path(model).parent.joinpath)
-
-
-def prepared(model: ModelLike, params: Values | None, scenario: str | None = None) -> Model:
-    """The model under scenarios (names with commas between them), and then with values set.
-
-    A value may be arithmetic in a string, such as "1/7".
-    """
-    model = load(model)
-    if scenario:
-        model = model.under(*(name.strip() for name in scenario.split(",")))
-    if params:
-        model = model.with_values(evaluated(params))
-        if faults := list(out_of_range(model)):
-            raise SurtoError(*faults)
-    return model
-
-
-def evaluated(params: Mapping[str, T | str] | None) -> dict[str, T | Fraction]:
-    """The values, with any arithmetic worked out."""
-    return {
-        name: fragments.constant(value, f"--set {name}") if isinstance(value, str) else value
-        for name, value in (params or {}).items()
-    }
-
-
-def range_of(ends: tuple[float, float] | str, label: str) -> tuple[Fraction, Fraction]:
-    """A range from a pair of numbers, or from `low..high`."""
-    is_pair = isinstance(ends, Iterable) and not isinstance(ends, str)
-    text = "..".join(map(str, ends)) if is_pair else str(ends)
-    low, high = fragments.limits(text, label)
-    if low >= high:
-        raise error(
-            Code.OPTION, f"the range in {label}, {text}, is empty", "put the smaller end first"
-        )
-    return low, high
 
 
 def models() -> dict[str, str]:

@@ -20,13 +20,13 @@ def data(source: PathLike | pd.DataFrame, *, column: str | None = None, **readin
     `place` is a name, an IBGE code or a state; without it, all places are added up. `between`
     keeps the periods within two dates, as in "2024-01-01..2024-06-30". The other options settle
     what a file leaves open: `sheet`, `year`, `counts`, `time_column`, `dates`, `period`,
-    `date_order` and `decimal`. The result's diagnostics say how the file was read.
+    `gaps`, `zeros`, `date_order` and `decimal`. The result's diagnostics say how the file was read.
     """
     known = [option.name for option in fields(ReadOptions)]
     for name in reading:
         if name not in known:
             message = f"there is no option {name}{suggest(name, known)}"
             raise error(Code.OPTION, message, f"choose among {listing(known)}")
-    series = read_table(source, ReadOptions(**reading)).series(column)
+    series = read_table(source, ReadOptions(**reading)).counts(column)
     announce(series.diagnostics)
     return series

@@ -8,14 +8,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
 from surto import files
+from surto.analysis.budget import DEFAULT_SECONDS
 from surto.api.analyzing import analyze, check
 from surto.api.binding import DataLike, listed
 from surto.api.experimenting import sensitivity
 from surto.api.fitting import fit, forecast, saved
-from surto.api.models import ModelLike, Values, prepared
+from surto.api.models import ModelLike, load
+from surto.api.options import Time, Values, prepared, ranged
 from surto.api.setting_up import AUTOMATIC
 from surto.api.simulating import default_span, simulate
-from surto.diagnostics import SurtoError
+from surto.diagnostics import Code, SurtoError, error
 from surto.engine.simulation import Simulation
 from surto.experiments.sensitivity import Sensitivity
 from surto.inference.result import Fit
@@ -36,51 +38,60 @@ def report(
     lang: str = "en",
     params: Values | None = None,
     scenario: str | None = None,
-    until: float | None = None,
+    until: Time | None = None,
     horizon: int | None = None,
+    then: str | None = None,
+    budget: float = DEFAULT_SECONDS,
     **fitting: Any,
 ) -> Report:
     """Analyse, simulate and, if there are data, fit a model, and put it all on one page.
 
-    `model` may be a fit, or a saved one. `horizon` adds a forecast of so many periods. The page is
-    written to `output` if that is given. Other keywords are those of `fit`, with intervals on.
+    `model` may be a fit, or a saved one. `horizon` adds a forecast of so many periods, under the
+    scenario `then` if one is given. `budget` is that of `analyze`. The page is written to `output`
+    if that is given. Other keywords are those of `fit`, with intervals on.
     """
     options = {
         "scenario": scenario,
         "set": params,
         "until": until,
         "horizon": horizon,
+        "then": then,
+        "budget": None if budget == DEFAULT_SECONDS else budget,
         **fitting,
         "lang": None if lang == "en" else lang,
     }
     running: dict[str, Any] = {
         name: fitting.pop(name) for name in ("seed", "workers") if name in fitting
     }
+    if then and horizon is None:
+        raise error(Code.OPTION, "--then applies to a forecast", "give --horizon too")
     with speaking(lang):
         fitted = saved(model, data, params=params, scenario=scenario, **fitting)
-        given = fitted._given if fitted else prepared(cast(ModelLike, model), params, scenario)
-        as_written = fitted._given if fitted else prepared(cast(ModelLike, model), params)
-        has_own = given._all(d.Data) and set(given.ranges) - set(params or ())
-        if not fitted and (data is not None or fitting or horizon or has_own):
+        as_written = fitted._given if fitted else load(cast(ModelLike, model))
+        start = fitting.get("start")
+        given = ranged(as_written, params, scenario, start, None, "--free").model
+        has_own = given._all(d.Data) and given._provisional().ranges
+        if not fitted and (data is not None or fitting.keys() - {"start"} or horizon or has_own):
             fitting = {"intervals": True, **fitting, **running}
             if horizon is not None:
                 fitting["noise"] = fitting.get("noise") or AUTOMATIC
-            fitted = fit(cast(ModelLike, model), data, params=params, scenario=scenario, **fitting)
-        ahead = (
-            forecast(fitted, horizon=horizon, **running) if fitted and horizon is not None else None
-        )
+            fitted = fit(as_written, data, params=params, scenario=scenario, **fitting)
+        ahead = None
+        if fitted and horizon is not None:
+            ahead = forecast(fitted, horizon=horizon, then=then, **running)
         current = fitted.model if fitted else given
+        stated: dict[str, Any] = {"params": params, "scenario": scenario, "start": current.start}
         name = os.fspath(model) if isinstance(model, str | os.PathLike) else given.name
         command = shlex.join(["surto", "report", name, *_arguments(data, options)])
         course = _course(current, fitted, until)
         result = Report(
-            given,
-            analyze(current),
-            check(as_written, scenario=scenario),
+            prepared(as_written, **stated),
+            analyze(current, budget=budget),
+            check(as_written, **stated),
             course,
             ahead.fit if ahead else fitted,
             ahead,
-            _sensitivity(given, float(course.time[-1]), params, running),
+            _sensitivity(as_written, given, float(course.time[-1]), stated | running),
             command,
             lang,
         )
@@ -90,7 +101,7 @@ def report(
     return result
 
 
-def _course(model: Model, fitted: Fit | None, until: float | None) -> Simulation:
+def _course(model: Model, fitted: Fit | None, until: Time | None) -> Simulation:
     """A run over the span of the data."""
     if until is None:
         until = (fitted and float(fitted._dataset.times[-1])) or default_span(model)[0]
@@ -98,12 +109,12 @@ def _course(model: Model, fitted: Fit | None, until: float | None) -> Simulation
 
 
 def _sensitivity(
-    model: Model, until: float, held: Values | None, running: dict[str, Any]
+    model: Model, given: Model, until: float, options: dict[str, Any]
 ) -> Sensitivity | None:
-    if len(set(model.ranges) - set(held or ())) < 2 or len(model.states) > MOST_STATES_TO_VARY:
+    if len(given._provisional().ranges) < 2 or len(given.states) > MOST_STATES_TO_VARY:
         return None
     try:
-        return sensitivity(model, until=until, params=held, **running)
+        return sensitivity(model, until=until, **options)
     except SurtoError:
         # The rest of the report stands. The command `sensitivity` gives the reason.
         return None

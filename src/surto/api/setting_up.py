@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from surto.api.binding import Columns, DataLike, bind, listed, read_all
 from surto.api.covariates import covariates, following
-from surto.api.models import ModelLike, Ranges, Values, prepared, range_of
-from surto.diagnostics import Code, Text, error, note, suggest
-from surto.engine.inputs import with_inputs
+from surto.api.models import ModelLike
+from surto.api.options import Day, Ranges, Values, as_date, fixed_by_scenarios, ranged
+from surto.diagnostics import Code, Diagnostic, Text, error, listing, note, suggest, warning
 from surto.inference.dataset import Dataset, place
 from surto.inference.problem import with_dispersions
 from surto.language import fragments
@@ -18,9 +20,12 @@ from surto.language.parser import checked
 from surto.model import declarations as d
 from surto.model.expr import names_in, number
 from surto.model.model import Model, normal_name
+from surto.model.remarks import remarks_on
 from surto.tables.reader import ReadOptions, Table
 from surto.tables.series import Series
 
+# Series that differ in size by more than this factor, as cases and deaths do, share no variance.
+UNLIKE_SIZES = 20.0
 # The choice of noise that keeps the model's own, and takes other counts as negative binomial.
 AUTOMATIC = "auto"
 
@@ -34,13 +39,14 @@ class Setup:
     scenario: str | None = None
     free: Ranges | None = None
     noise: str | None = None
-    start: dt.date | str | None = None
+    start: Day | None = None
     reading: ReadOptions = ReadOptions()  # noqa: RUF009 (it is frozen)
+    _forecasts: bool = False
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Setup:
         """From keywords, with those of `data` among them."""
-        own = {field.name for field in fields(cls)} - {"reading"}
+        own = {field.name for field in fields(cls)} - {"reading", "_forecasts"}
         reading = {field.name for field in fields(ReadOptions)}
         for name in options.keys() - own - reading:
             raise error(Code.OPTION, f"there is no option {name}{suggest(name, own | reading)}")
@@ -51,13 +57,11 @@ class Setup:
 
     def model(self, model: ModelLike) -> Model:
         """The model with its values set and its ranges given."""
-        return with_ranges(
-            prepared(model, self.params, self.scenario), self.params or {}, self.free or {}
-        )
+        return ranged(model, self.params, self.scenario, self.start, self.free, "--free").model
 
     def for_forecasts(self) -> Setup:
         """A forecast needs noise that suits counts, unless some other is asked for."""
-        return replace(self, noise=self.noise or AUTOMATIC)
+        return replace(self, noise=self.noise or AUTOMATIC, _forecasts=True)
 
     def __call__(self, model: ModelLike, data: DataLike) -> tuple[Model, Dataset]:
         """The model as it is fitted, and its data."""
@@ -65,27 +69,83 @@ class Setup:
             raise error(Code.OPTION, "options for reading a file are given, but no data file is")
         return self.bound(self.model(model), read_all(data, self.reading))
 
-    def bound(self, model: Model, tables: list[Table | Series]) -> tuple[Model, Dataset]:
-        """The same, for tables that have been read."""
+    def placed(self, model: Model, tables: list[Table | Series]) -> tuple[Model, Dataset]:
+        """The model and its data on one time axis, with the noise and the covariates."""
         followed, column = covariates(model, tables, self.column)
         model, series = bind(model, tables, column, [one.name for one in followed.values()])
         dataset = place(model, series, as_date(self.start))
         if dataset.clock:
-            model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
-        model = model if self.noise == AUTOMATIC else _with_noise(model, self.noise)
-        model, dataset = following(model, followed, dataset)
+            model = model._starting(dataset.clock.origin)
+        model = model if self.noise == AUTOMATIC else with_noise(model, self.noise)
+        return following(model, followed, dataset)
+
+    def bound(self, model: Model, tables: list[Table | Series]) -> tuple[Model, Dataset]:
+        """The model as it is fitted, and its data, for tables that have been read."""
+        model, dataset = self.placed(model, tables)
         if self.noise == AUTOMATIC:
             model, dataset = _with_counting_noise(model, dataset)
+        if self.noise != "none":
+            model, dataset = _with_own_variances(model, dataset)
+        found = (*remarks_on(model), *self._on_scenario(model), *dataset.diagnostics)
+        dataset = replace(dataset, diagnostics=tuple(dict.fromkeys(found)))
         unused = [
             replace(o, noise=None, dispersion=None)
             for o in model._all(d.Observation)
-            if o.name not in series and o.dispersion is None
+            if o.name not in dataset.slices and o.dispersion is None
         ]
         model = _independent(with_dispersions(model._with(unused)))
         if not model.ranges:
             fix = "give a parameter a range, as in `param beta = 0.3 in 0.1..1`, or use --free"
             raise error(Code.FIT_SETUP, "no parameter is free", fix)
         return model, dataset
+
+    def _on_scenario(self, model: Model) -> Iterator[Diagnostic]:
+        """A scenario holds during the data too, and the fit then makes up for it."""
+        freed = {normal_name(name) for name in self.free or ()}
+        for name, change in fixed_by_scenarios(model).items():
+            if name not in freed:
+                message = Text(
+                    "the scenario {scenario} sets {name}, but {name} has a range, so it is fitted, "
+                    "and that value is only the first guess",
+                    scenario=change.line.name,
+                    name=name,
+                )
+                fix = Text(
+                    "hold it with --set, or apply the scenario after the data with forecast --then"
+                )
+                yield warning(Code.NO_EFFECT, message, fix, change.line.at)
+        in_rates = {*names_in(*model._rhs), *model._definitions}
+        absorbed = [
+            change.line.name
+            for change in model._changes
+            if not (change.is_timed or change.adds)
+            and (change.holder in model.ranges or (self._forecasts and change.name in in_rates))
+        ]
+        if absorbed:
+            message = Text(
+                "the scenario {names} holds during the data too, so the fit makes up for it, "
+                "and a forecast does not show its effect",
+                names=listing(dict.fromkeys(absorbed)),
+            )
+            fix = Text("to apply it from the end of the data, use forecast --then in its place")
+            yield warning(Code.NO_EFFECT, message, fix)
+
+
+def _with_own_variances(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:
+    """Least squares over series of unlike sizes would heed the largest alone."""
+    seen = [model._observation(one.name) for one in dataset.observed]
+    sizes = [np.sqrt(np.mean(one.values**2)) for one in dataset.observed]
+    if any(o.noise for o in seen) or not max(sizes) > UNLIKE_SIZES * min(sizes) > 0:
+        return model, dataset
+    message = Text(
+        "{names} differ widely in size, so each is given normal noise with its own variance",
+        names=listing(dataset.slices),
+    )
+    told = note(Code.ASSUMPTION, message, Text("for plain least squares, give --noise none"))
+    return (
+        model._with(replace(o, noise="normal") for o in seen),
+        replace(dataset, diagnostics=(*dataset.diagnostics, told)),
+    )
 
 
 def _with_counting_noise(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:
@@ -106,36 +166,6 @@ def _are_counts(observation: d.Observation, series: Series) -> bool:
     )
 
 
-def as_date(value: dt.date | str | None) -> dt.date | None:
-    """A date, from itself or from its ISO text."""
-    try:
-        return dt.datetime.fromisoformat(str(value)).date() if value is not None else None
-    except ValueError:
-        raise error(Code.OPTION, f"{value} is not a date", "write it as 2016-01-03") from None
-
-
-def with_ranges(model: Model, fixed: Values, free: Ranges) -> Model:
-    """The model with `fixed` parameters held, and ranges given to the `free` ones."""
-    held = {normal_name(name) for name in fixed}
-    if both := held & {normal_name(name) for name in free}:
-        raise error(Code.OPTION, f"{min(both)} is both held by --set and freed by --free")
-    model = model._with(
-        [
-            replace(p, bounds=None, prior=None, column=None)
-            for p in model._all(d.Parameter)
-            if p.name in held
-        ]
-    )
-    model, names = with_inputs(model, free)
-    changes = []
-    for name, (label, ends) in zip(names, free.items(), strict=True):
-        low, high = range_of(ends, f"--free {label}")
-        parameter = model._named[name]
-        assert isinstance(parameter, d.Parameter)
-        changes.append(replace(parameter, bounds=(number(low), number(high)), column=None))
-    return model._with(changes)
-
-
 def _independent(model: Model) -> Model:
     """A free parameter's formula is only its first guess, and its range is taken once."""
     values = model.parameters
@@ -151,7 +181,8 @@ def _independent(model: Model) -> Model:
     )
 
 
-def _with_noise(model: Model, noise: str | None) -> Model:
+def with_noise(model: Model, noise: str | None) -> Model:
+    """The model with this noise for every observation."""
     if noise is None:
         return model
     family, dispersion = (None, None) if noise == "none" else fragments.noise(noise)

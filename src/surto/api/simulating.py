@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from surto.analysis.scarcity import below_one
-from surto.api.models import ModelLike, Ranges, evaluated, prepared
+from surto.api.models import ModelLike
+from surto.api.options import Day, Ranges, Time, as_time, evaluated, variant
 from surto.diagnostics import announce
+from surto.engine.inputs import equally_long
 from surto.engine.parallel import Scheduler
 from surto.engine.simulation import Simulation, grid, run_ode
 from surto.engine.solve import DEFAULT_RTOL
 from surto.model import declarations as d
-from surto.model.model import Model
+from surto.model.model import Model, normal_name
 from surto.model.units import DAYS_IN
 
 if TYPE_CHECKING:
@@ -39,20 +43,30 @@ def default_span(model: Model) -> tuple[float, float | None]:
     return {"day": 365.0, "week": 52.0}.get(model.time_unit or "", 100.0), None
 
 
-def span_of(model: Model, until: float | None, step: float | None) -> tuple[float, float | None]:
+def span_of(model: Model, until: Time | None, step: float | None) -> tuple[float, float | None]:
     """The end and the step of a run, with the model's own for what is not given."""
     if until is not None:
-        return until, step
+        return as_time(model, until, "--until"), step
     until, usual_step = default_span(model)
     return until, usual_step if step is None else step
 
 
+def scalars_and_arrays(params: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values that hold for every run, and those that have one for each."""
+    values: dict[str, Any] = {normal_name(name): value for name, value in evaluated(params).items()}
+    lists = {k: v for k, v in values.items() if isinstance(v, list | tuple) or np.ndim(v)}
+    scalars = {
+        k: v.item() if isinstance(v, np.ndarray) else v for k, v in values.items() if k not in lists
+    }
+    return scalars, equally_long(lists)
+
+
 def simulate(
     model: ModelLike | Fit,
-    until: float | None = None,
+    until: Time | None = None,
     step: float | None = None,
     *,
-    params: Mapping[str, ArrayLike] | None = None,
+    params: Mapping[str, ArrayLike | dt.date] | None = None,
     scenario: str | None = None,
     method: Literal["ode", "exact", "tau"] = "ode",
     runs: int | None = None,
@@ -60,6 +74,8 @@ def simulate(
     uncertain: bool = False,
     vary: Ranges | None = None,
     effective: bool = False,
+    noise: bool | str | None = None,
+    start: Day | None = None,
     rtol: float = DEFAULT_RTOL,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -70,23 +86,47 @@ def simulate(
     element. `method` is "ode", or "exact" or "tau" for `runs` stochastic runs. With `uncertain`,
     which several ODE runs imply, each run draws its parameters: from a fit's posterior, from the
     ranges in `vary`, or else from the model's. `effective` adds the effective reproduction number.
+    `noise` scatters the observations: True by the model's own noise, or else by a family such as
+    "negbin(10)". `until` may be a date, and `start` is the date of t = 0.
     """
-    plain = method == "ode" and runs is None and not (uncertain or vary or effective or scheduler)
-    if plain and (isinstance(model, Model) or not names_a_fit(model)):
-        given = (
-            model
-            if isinstance(model, Model) and not scenario
-            else prepared(cast(ModelLike, model), None, scenario)
-        )
+    is_plain = method == "ode" and runs is None and not (uncertain or vary or effective or noise)
+    if is_plain and not scheduler and (isinstance(model, Model) or not names_a_fit(model)):
+        given, values = _as_inputs(cast(ModelLike, model), params, scenario, start)
         schedule = grid(*span_of(given, until, step), len(given.observations), rtol)
-        result = run_ode(given, schedule, evaluated(params), workers, below_one)
+        result = run_ode(given, schedule, values, workers, below_one)
     else:
-        from surto.api import experimenting
+        from surto.api.planning_runs import RunOptions
         from surto.experiments.in_full import all_runs
 
-        recipe = experimenting.recipe(
-            model, until, step, params, scenario, method, runs, seed, uncertain, vary, rtol, workers
+        options = RunOptions(
+            model,
+            until,
+            step,
+            params,
+            method,
+            runs,
+            seed,
+            uncertain,
+            vary,
+            rtol,
+            workers,
+            start,
+            noise,
         )
-        result = all_runs(*recipe, runs in (None, 1), effective, workers, scheduler)
+        options.require_draws(many := options.under(scenario))
+        result = all_runs(many, runs in (None, 1), effective, workers, scheduler)
     announce(result._remarks)
     return result
+
+
+def _as_inputs(
+    model: ModelLike, params: Mapping[str, Any] | None, scenario: str | None, start: Day | None
+) -> tuple[Model, Mapping[str, Any]]:
+    """The model, and the values to solve it for. In a loop over values it is lowered only once."""
+    values = evaluated(params)
+    is_ready = isinstance(model, Model) and not (scenario or start or model._changes)
+    if is_ready and not any(isinstance(value, dt.date) for value in values.values()):
+        return cast(Model, model), values
+    scalars, arrays = scalars_and_arrays(values)
+    given, names = variant(model, scalars, scenario, start, arrays)
+    return given, {names[name]: array for name, array in arrays.items()}

@@ -15,10 +15,11 @@ def check(
     model: o.ModelName,
     settings: o.Settings = None,
     scenario: o.Scenario = None,
+    start: o.Start = None,
     as_json: o.Json = False,
 ) -> int:
     """Look for faults in a model, and recompute its claims."""
-    result = surto.check(model, params=o.pairs(settings), scenario=scenario)
+    result = surto.check(model, params=o.pairs(settings), scenario=scenario, start=start)
     show(result, as_json)
     return 0 if result.passed else 1
 
@@ -27,14 +28,13 @@ def analyze(
     model: o.ModelName,
     settings: o.Settings = None,
     scenario: o.Scenario = None,
+    start: o.Start = None,
     quantity: o.Quantities = None,
     param: Annotated[
         str | None,
         Option(metavar="NAME", help="The parameter to move for the bifurcation at R0 = 1."),
     ] = None,
-    budget: Annotated[
-        float, Option(metavar="SECONDS", help="The time allowed for formulas.")
-    ] = 10.0,
+    budget: o.Budget = 10.0,
     output: o.Output = None,
     plot: o.Plot = None,
     lang: o.Lang = "en",
@@ -46,6 +46,7 @@ def analyze(
         model,
         params=o.pairs(settings),
         scenario=scenario,
+        start=start,
         quantities=quantity or (),
         param=param,
         budget=budget,
@@ -60,6 +61,7 @@ def bifurcate(
     high: Annotated[str, Option("--to", metavar="B", help="Where it ends.")],
     settings: o.Settings = None,
     scenario: o.Scenario = None,
+    start: o.Start = None,
     state: Annotated[str | None, Option(metavar="NAME", help="The state to draw.")] = None,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -68,7 +70,9 @@ def bifurcate(
 ) -> None:
     """Follow the equilibria as a parameter moves."""
     check_targets(output, plot, [model])
-    result = surto.bifurcate(model, param, low, high, params=o.pairs(settings), scenario=scenario)
+    result = surto.bifurcate(
+        model, param, low, high, params=o.pairs(settings), scenario=scenario, start=start
+    )
     show(result, as_json, output, plot, lang, state=state)
 
 
@@ -78,6 +82,7 @@ def threshold(
     points: Annotated[int, Option(metavar="N", help="Grid points on each axis.")] = 61,
     settings: o.Settings = None,
     scenario: o.Scenario = None,
+    start: o.Start = None,
     output: o.Output = None,
     plot: o.Plot = None,
     lang: o.Lang = "en",
@@ -86,6 +91,11 @@ def threshold(
     """Map R0 over two parameters."""
     check_targets(output, plot, [model])
     result = surto.threshold(
-        model, o.pairs(vary, "--vary"), points=points, params=o.pairs(settings), scenario=scenario
+        model,
+        o.pairs(vary, "--vary"),
+        points=points,
+        params=o.pairs(settings),
+        scenario=scenario,
+        start=start,
     )
     show(result, as_json, output, plot, lang)

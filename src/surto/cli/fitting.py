@@ -57,6 +57,7 @@ def forecast(
     model: o.ModelName,
     data: o.DataFiles = None,
     horizon: o.Horizon = 4,
+    then: o.Then = None,
     drift: o.Drift = True,
     hubverse: Annotated[
         bool, Option("--hubverse", help="Give the table in the hubverse's quantile format.")
@@ -75,6 +76,7 @@ def forecast(
         model,
         data or None,
         horizon=horizon or 0,
+        then=then,
         drift=drift,
         params=o.pairs(settings),
         scenario=scenario,

@@ -73,8 +73,17 @@ Plot = Annotated[
     str | None, _text("--plot", "FILE", "Draw the result to a .pdf, .svg or .png file.")
 ]
 Lang = Annotated[str, Option("--lang", metavar="en|pt", help="The language of pages and figures.")]
-Until = Annotated[
-    float | None, _text("--until", "T", "The end of the run, in the model's unit of time.")
+Until = Annotated[str | None, _text("--until", "T|DATE", "The end of the run: a time, or a date.")]
+Start = Annotated[str | None, _text("--start", "DATE", "The date of t = 0.")]
+Then = Annotated[
+    str | None, _text("--then", "NAME[,NAME]", "Apply scenarios from the end of the data.")
+]
+Budget = Annotated[
+    float, Option("--budget", metavar="SECONDS", help="The time allowed for formulas.")
+]
+AddedNoise = Annotated[
+    str | None,
+    _text("--noise", "auto|FAMILY", "Scatter the observations: auto by the model's own noise."),
 ]
 Step = Annotated[float | None, _text("--step", "DT", "The time between rows.")]
 Seed = Annotated[int | None, _text("--seed", "S", "The seed of all random numbers (default 0).")]
@@ -107,7 +116,15 @@ READING: dict[str, Any] = {
         str | None, _text("--dates", "start|end", "Whether a lone date opens or closes its period.")
     ],
     "period": Annotated[
-        str | None, _text("--period", "day|week|month|year", "The length of a lone date's period.")
+        str | None,
+        _text("--period", "day|week|month|year|moment", "The length of a lone date's period."),
+    ],
+    "gaps": Annotated[
+        str | None,
+        _text("--gaps", "missing|zero|next", "Where the counts of a period with no row are."),
+    ],
+    "zeros": Annotated[
+        str | None, _text("--zeros", "zero|missing", "Whether a count of 0 stands for no report.")
     ],
     "date_order": Annotated[str | None, _text("--date-order", "dmy|mdy", "What 01/02/2024 means.")],
     "decimal": Annotated[str | None, _text("--decimal", ".|,", "The decimal mark in the data.")],
@@ -126,15 +143,16 @@ SETUP: dict[str, Any] = {
         _text(
             "--noise",
             "FAMILY",
-            "normal, lognormal, poisson, negbin, auto (negbin for counts) or none (least squares).",
+            "normal, lognormal, poisson, negbin, binomial(N), auto (negbin for counts) "
+            "or none (least squares).",
         ),
     ],
-    "start": Annotated[str | None, _text("--start", "DATE", "The date of t = 0.")],
+    "start": Start,
     "seed": Seed,
     "workers": Workers,
     **READING,
 }
-RUNNING: dict[str, Any] = {"seed": Seed, "workers": Workers, "scheduler": Scheduler}
+RUNNING: dict[str, Any] = {"seed": Seed, "workers": Workers, "scheduler": Scheduler, "start": Start}
 SEARCH: dict[str, Any] = {
     "starts": Annotated[
         int | None, _text("--starts", "N", "How many points the search starts from (default 32).")
@@ -153,6 +171,10 @@ FITTING: dict[str, Any] = {
     ],
     "posterior": Annotated[
         bool | None, Option("--posterior", help="Sample the posterior too.", show_default=False)
+    ],
+    "posterior_mode": Annotated[
+        bool | None,
+        Option("--posterior-mode", help="Fit with the priors too.", show_default=False),
     ],
     "quantities": Quantities,
     "level": Annotated[

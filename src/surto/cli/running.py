@@ -25,6 +25,7 @@ def simulate(
     effective: Annotated[
         bool, Option("--effective", help="Add the effective reproduction number, Rt.")
     ] = False,
+    noise: o.AddedNoise = None,
     rtol: Annotated[
         float, Option(metavar="TOL", help="The relative error allowed in each step.")
     ] = 1e-8,
@@ -49,6 +50,7 @@ def simulate(
         params=o.pairs(settings),
         scenario=scenario,
         effective=effective,
+        noise=noise,
         rtol=rtol,
         **running,
     )
@@ -70,6 +72,7 @@ def ensemble(
         list[str] | None,
         Option(metavar="NAME=VALUE", help="Give the chance of passing this. Repeatable."),
     ] = None,
+    noise: o.AddedNoise = None,
     output: o.Output = None,
     plot: o.Plot = None,
     lang: o.Lang = "en",
@@ -91,6 +94,7 @@ def ensemble(
         params=o.pairs(settings),
         scenario=scenario,
         exceed=o.pairs(exceed, "--exceed"),
+        noise=noise,
         **running,
     )
     show(result, as_json, output, plot, lang)
@@ -110,6 +114,9 @@ def compare(
     runs: o.Runs = None,
     uncertain: o.Uncertain = False,
     vary: o.Vary = None,
+    cases: Annotated[
+        str | None, Option(metavar="EXPR", help="What to count: a sum of observations or flows.")
+    ] = None,
     output: o.Output = None,
     plot: o.Plot = None,
     lang: o.Lang = "en",
@@ -125,7 +132,13 @@ def compare(
         "vary": o.pairs(vary, "--vary"),
     }
     result = surto.compare(
-        model, scenarios or (), until=until, step=step, params=o.pairs(settings), **running
+        model,
+        scenarios or (),
+        until=until,
+        step=step,
+        params=o.pairs(settings),
+        cases=cases,
+        **running,
     )
     show(result, as_json, output, plot, lang)
 

@@ -24,6 +24,8 @@ def report(
     scenario: o.Scenario = None,
     until: o.Until = None,
     horizon: o.Horizon = None,
+    then: o.Then = None,
+    budget: o.Budget = 10.0,
     lang: o.Lang = "en",
     as_json: o.Json = False,
     **fitting: Any,
@@ -41,13 +43,15 @@ def report(
         scenario=scenario,
         until=until,
         horizon=horizon,
+        then=then,
+        budget=budget,
         **fitting,
     )
     show(result, as_json)
     wrote(output)
 
 
-@o.taking({name: kind for name, kind in o.SETUP.items() if name not in o.RUNNING})
+@o.taking({name: kind for name, kind in o.SETUP.items() if name not in ("seed", "workers")})
 def explore(
     model: o.ModelName,
     data: o.DataFiles = None,
@@ -103,6 +107,7 @@ def convert(
     output: o.Output = None,
     settings: o.Settings = None,
     scenario: o.Scenario = None,
+    start: o.Start = None,
     fractions: Annotated[
         bool, Option("--fractions", help="Make each state a share of the population.")
     ] = False,
@@ -129,6 +134,7 @@ def convert(
             output,
             params=o.pairs(settings),
             scenario=scenario,
+            start=start,
             fractions=fractions,
             dimensionless=dimensionless,
             time_scale=time_scale,

@@ -8,7 +8,7 @@ the moments may depend on parameters and may repeat for ever.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from itertools import combinations
 
@@ -28,6 +28,8 @@ from surto.model.expr import (
 )
 
 NEVER = number(10**300)
+# A threshold is approached in steps no shorter than this share of the time so far.
+SHORTEST_APPROACH = 1e-7
 _STEPPED = frozenset({*COMPARISONS, "floor", "ceil", "lookup"})
 _KINKED = frozenset({"abs", "min", "max"})
 # Operations that can turn a gentle wave into a brief pulse.
@@ -73,8 +75,11 @@ def _shape(item: Expr, args: list[Shape]) -> Shape:
     return Shape.LINEAR if stays_linear else Shape.CURVED
 
 
-def next_break(exprs: Sequence[Expr], variables: Iterable[str]) -> Expr:
-    """The first breakpoint after t, or NEVER."""
+def next_break(
+    exprs: Sequence[Expr], variables: Iterable[str], slopes: Mapping[str, Expr] | None = None
+) -> Expr:
+    """The first breakpoint after t, or NEVER. With the variables' slopes, also the moment at which
+    one of them could first reach a threshold."""
     shape = shapes(exprs, variables)
     sharp = [e for e in shape if e.op in _SHARPENING and shape[e] == Shape.CURVED]
     sharpened = set(walk(sharp))
@@ -84,8 +89,24 @@ def next_break(exprs: Sequence[Expr], variables: Iterable[str]) -> Expr:
         if any(shape[arg] == Shape.LINEAR for arg in item.args)
         for moment in _moments(item, shape, item in sharpened)
     }
+    if slopes is not None:
+        tests = [e for e in shape if e.op in COMPARISONS and shape[e] >= Shape.CURVED]
+        moments |= dict.fromkeys(_approaches(tests, slopes))
     later = [choose(call(">", moment, TIME), moment, NEVER) for moment in moments]
     return call("min", *later) if len(later) > 1 else later[0] if later else NEVER
+
+
+def _approaches(tests: Sequence[Expr], slopes: Mapping[str, Expr]) -> Iterator[Expr]:
+    """Where the tangent of each curve meets its threshold.
+
+    Near its crest a curve lies under its tangent, so a step that ends there cannot pass over a
+    spell beyond the threshold, however brief. These are Newton's steps towards the crossing.
+    """
+    gaps = [test.args[0] - test.args[1] for test in tests]
+    for gap, speed in zip(gaps, directional(gaps, {**slopes, "t": ONE}), strict=True):
+        wait = -gap / speed
+        soonest = TIME + call("max", wait, SHORTEST_APPROACH * TIME)
+        yield choose(call(">", wait, 0), soonest, NEVER)
 
 
 def has_unknown_jumps(exprs: Sequence[Expr], variables: Iterable[str]) -> bool:

@@ -13,20 +13,24 @@ from surto.engine.lowering import Draft
 from surto.engine.ranges import over_time
 from surto.engine.system import System
 from surto.model import declarations as d
+from surto.model.calculus import gradients
 from surto.model.expr import (
     ONE,
+    TIME,
     ZERO,
     Expr,
     add,
     call,
     choose,
     names_in,
+    node,
     number,
     substitute,
     symbol,
+    tidied,
 )
-from surto.model.model import Model
-from surto.model.reactions import inferred_flows
+from surto.model.model import Model, resolved
+from surto.model.reactions import network
 from surto.model.terms import expander, total
 
 # In a leap, no count is expected to change by more than this share (Cao, Gillespie & Petzold 2006).
@@ -36,6 +40,8 @@ CRITICAL_FIRINGS = 10
 # The output that counts entries into the infected states.
 INFECTIONS = "#infections"
 END, SPAN = symbol("#end"), symbol("#span")
+# A random number between 0 and 1, drawn anew for the initial values and for each round of events.
+UNIFORM = symbol("#uniform")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +66,8 @@ class Reactions(System):
             END.value,
             SPAN.value,
             *(f"#times {j}" for j in range(len(self.rates))),
+            UNIFORM.value,
         )
-
-
-def all_flows(model: Model) -> list[d.Flow]:
-    """The flows as written, then those inferred from the equations."""
-    return [*model._all(d.Flow), *inferred_flows(model)]
 
 
 def head_counts(model: Model) -> dict[str, Expr]:
@@ -75,26 +77,43 @@ def head_counts(model: Model) -> dict[str, Expr]:
     }
 
 
+def _rounded(amount: Expr, before: Expr, offset: Expr) -> Expr:
+    """Systematic rounding: up with a chance equal to the fraction, so the mean is the amount.
+
+    Amounts that follow one another, each with the sum of those `before` it, keep their total.
+    """
+    after = node("add", before, amount)
+    upper, lower = (call("floor", node("add", total, offset)) for total in (after, before))
+    return upper - lower
+
+
 class _InCounts(Draft):
     """The same draft with each state as a whole number of individuals."""
 
-    def __init__(self, model: Model, outputs: Sequence[str]) -> None:
+    def __init__(self, model: Model, outputs: Sequence[str], infected: Sequence[str]) -> None:
         self.sizes = head_counts(model)
         super().__init__(model, outputs)
         self._shares = {state: symbol(state) / size for state, size in self.sizes.items()}
-        self.initial[: len(model.states)] = [
-            self.stored(s, x)[1] for s, x in zip(model.states, model._initial, strict=True)
-        ]
+        # The uninfected round the other way, so that a stratum that gains a case loses a member.
+        sums, sick = {True: ZERO, False: ZERO}, set(infected)
+        for row, (state, value) in enumerate(zip(model.states, model._initial, strict=True)):
+            heads, kind = value * self.sizes.get(state, ONE), state in sick
+            if heads.op != "number" or heads.value.denominator != 1:
+                self.initial[row] = _rounded(heads, sums[kind], UNIFORM if kind else 1 - UNIFORM)
+                sums[kind] = node("add", sums[kind], heads)
+            else:
+                self.initial[row] = heads
         self.outputs = self.counted(self.outputs)
         self.events = [event.map(lambda expr: self.counted([expr])[0]) for event in self.events]
 
     def counted(self, exprs: Sequence[Expr]) -> list[Expr]:
         return substitute(exprs, self._shares)
 
-    def stored(self, name: str, value: Expr) -> tuple[str, Expr]:
+    def stored(self, name: str, value: Expr, before: Expr) -> tuple[str, Expr]:
         if name not in self.model.states:
-            return super().stored(name, value)
-        return name, call("floor", value * self.sizes.get(name, ONE) + 0.5)
+            return super().stored(name, value, before)
+        size = self.sizes.get(name, ONE)
+        return name, _rounded(value * size, before * size, UNIFORM)
 
     def size_of(self, flow: d.Flow) -> Expr:
         sizes = {self.sizes.get(state, ONE) for state in flow.changes}
@@ -110,7 +129,7 @@ def reactions(
     model: Model, outputs: Sequence[str], infected: Sequence[str] | None = None
 ) -> Reactions:
     """The system for stochastic runs. With `infected`, a last output counts entries into those."""
-    draft, flows = _InCounts(model, outputs), all_flows(model)
+    draft, flows = _InCounts(model, outputs, infected or ()), network(model).flows
     changes, drift = _effects(draft, flows, infected)
 
     raw = draft.counted(draft.written_out([flow.value for flow in flows]))
@@ -118,11 +137,14 @@ def reactions(
         _guarded(flow, rate * draft.size_of(flow)) for flow, rate in zip(flows, raw, strict=True)
     ]
     steps: dict[int, list[Expr]] = defaultdict(list)
+    # `after` is worked out in the middle of its span, and a reaction happens at the very end.
+    at_firing = {"t": TIME + SPAN * 0.499999}
     for j, change in enumerate(changes):
-        for index, amount in change.items():
+        for index, amount in zip(change, substitute([*change.values()], at_firing), strict=True):
             steps[index].append(amount * symbol(f"#times {j}"))
     drift = draft.counted(drift)
-    fields = draft.shared_fields([*rates, *drift])
+    weights = [amount for change in changes for amount in change.values()]
+    fields = draft.shared_fields([*rates, *drift, *weights])
     hoisted, constants, switches = hoist([*rates, *drift], draft.variables)
     rates, drift = hoisted[: len(rates)], hoisted[len(rates) :]
     after = [
@@ -155,10 +177,17 @@ def _effects(
         {row[s]: number(c) for s, c in f.changes.items()} for f in flows
     ]
     drift = [ZERO] * len(draft.variables)
-    for index in range(len(model.states), len(draft.variables)):
-        weights, drift[index] = _as_firings(model, draft, flows, draft.rhs[index])
-        for j, weight in weights.items():
-            changes[j][index] = weight
+    counting = [line for line in model._all(d.Equation) if line.name in network(model).accumulators]
+    integrands = draft.integrands | {
+        row[line.name]: line.value * draft.sizes.get(line.name, ONE) for line in counting
+    }
+    for index, integrand in integrands.items():
+        named, unnamed = _as_named_flows(model, flows, integrand)
+        alike, rest = _as_firings(model, flows, unnamed)
+        [drift[index]] = draft.written_out([rest])
+        for j in sorted({*named, *alike}):
+            weight = draft.written_out([named.get(j, ZERO) + alike.get(j, ZERO)])
+            changes[j][index] = draft.counted(weight)[0] / draft.size_of(flows[j])
     if infected is not None:
         draft.outputs.append(draft.add(INFECTIONS, ZERO, ZERO))
         for flow, change in zip(flows, changes, strict=True):
@@ -183,19 +212,30 @@ def _guarded(flow: d.Flow, rate: Expr) -> Expr:
     return rate
 
 
-def _as_firings(
-    model: Model, draft: _InCounts, flows: list[d.Flow], integrand: Expr
+def _as_named_flows(
+    model: Model, flows: list[d.Flow], integrand: Expr
 ) -> tuple[dict[int, Expr], Expr]:
+    """The weight of each flow that an integral names, and what is left of it."""
+    places = {flow.name: j for j, flow in enumerate(flows) if flow.name}
+    lets = model._memo("lets", lambda: resolved({s.name: s.value for s in model._all(d.Let)}))
+    [opened] = substitute([integrand], lets)
+    [weights] = gradients([opened], list(places))
+    [rest] = tidied(substitute([opened], dict.fromkeys(weights, ZERO)))
+    is_linear = places.keys().isdisjoint(names_in(*weights.values()))
+    return ({places[name]: w for name, w in weights.items()}, rest) if is_linear else ({}, opened)
+
+
+def _as_firings(model: Model, flows: list[d.Flow], integrand: Expr) -> tuple[dict[int, Expr], Expr]:
     """An integral of rates is a count of their reactions: the weight of each, and what is left."""
     if integrand is ZERO:
         return {}, ZERO
-    back = {f"#now {name}": symbol(name) for name in model._inputs}
     wanted, *each = expander(model).terms(
-        [*substitute([integrand], back), *model._inline([flow.value for flow in flows])]
+        model._inline([integrand, *(flow.value for flow in flows)])
     )
+    factors = [sum(len(term.powers) + len(term.numerals) for term in own) for own in each]
     weights = {}
     # The reaction with the most factors in common has the first claim.
-    for j in sorted(range(len(flows)), key=lambda j: -sum(len(term.powers) for term in each[j])):
+    for j in sorted(range(len(flows)), key=lambda j: -factors[j]):
         for candidate in (
             t
             for t in wanted
@@ -207,9 +247,9 @@ def _as_firings(
             }
             if parts <= {(term.coefficient, term.key) for term in wanted}:
                 wanted = [term for term in wanted if (term.coefficient, term.key) not in parts]
-                weights[j] = draft.written_out([weight.expr])[0] / draft.size_of(flows[j])
+                weights[j] = weight.expr
                 break
-    return weights, draft.written_out([total(wanted)])[0] if weights else integrand
+    return weights, total(wanted) if weights else integrand
 
 
 def _ceiling(rates: Sequence[Expr], drift: Sequence[Expr]) -> tuple[Expr, ...]:

@@ -79,7 +79,11 @@ def _host_or_reason() -> Host | str:
             cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
     except (ImportError, OSError, RuntimeError, AttributeError) as cause:
         return str(cause).partition("\n")[0]
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    # The generator also differentiates and evaluates expressions, with the code of `model`.
+    package = Path(__file__).parents[1]
+    sources = sorted(
+        path for part in ("engine", "model") for path in (package / part).rglob("*.py")
+    )
     generator = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     identity = (
         llvm.get_process_triple(),

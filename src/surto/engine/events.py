@@ -9,9 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from surto.diagnostics import Text
 from surto.model import declarations as d
-from surto.model.expr import TIME, ZERO, Expr, add, call, choose, names_in, substitute, symbol
+from surto.model.expr import TIME, ZERO, Expr, add, call, choose, names_in, node, substitute, symbol
 from surto.model.model import Model
+
+# See `lowering.Draft.stored`.
+Stored = Callable[[str, Expr, Expr], tuple[str, Expr]]
 
 
 class Firing(NamedTuple):
@@ -64,7 +68,7 @@ def firing(
     events: Sequence[d.Event],
     variables: Sequence[str],
     searched: Sequence[bool],
-    stored: Callable[[str, Expr], tuple[str, Expr]],
+    stored: Stored,
 ) -> Firing:
     """`stored` gives the variable behind a name, and a value or amount as that variable holds
     it."""
@@ -89,19 +93,25 @@ def firing(
     )
 
 
-def _changes(
-    event: d.Event, now: Mapping[str, Expr], stored: Callable[[str, Expr], tuple[str, Expr]]
-) -> dict[str, Expr]:
+def _changes(event: d.Event, now: Mapping[str, Expr], stored: Stored) -> dict[str, Expr]:
     changes: dict[str, Expr] = {}
-    for action in event.actions:
-        [value] = substitute([action.value], now)
+    # Running sums, of the states' new values and of the amounts moved. Moves from one source stand
+    # together in theirs, so that their rounded amounts cannot add up to more than it holds.
+    assigned, moved = ZERO, ZERO
+    values = substitute([action.value for action in event.actions], now)
+    before: dict[int, Expr] = {}
+    moves = {i: a.source or "" for i, a in enumerate(event.actions) if isinstance(a, d.Move)}
+    for index in sorted(moves, key=moves.__getitem__):
+        before[index], moved = moved, node("add", moved, values[index])
+    for index, (action, value) in enumerate(zip(event.actions, values, strict=True)):
         if isinstance(action, d.Override):
-            name, value = stored(action.name, value)
-            changes[name] = value
+            name, held = stored(action.name, value, assigned)
+            changes[name] = held
+            assigned = assigned if name.startswith("#") else node("add", assigned, value)
             continue
         for state, sign in ((action.source, -1), (action.target, 1)):
             if state:
-                name, amount = stored(state, value)
+                name, amount = stored(state, value, before[index])
                 changes[name] = changes.get(name, now.get(name, symbol(name))) + sign * amount
     return changes
 
@@ -109,9 +119,7 @@ def _changes(
 def label(event: d.Event) -> str:
     """An event, for a message."""
     if event.name:
-        return f"the event {event.name}"
-    return (
-        f"the event on line {event.at.line}"
-        if event.at
-        else f"the event that reads {', '.join(names_in(*event.expressions))}"
-    )
+        return Text("the event {name}", name=event.name)
+    if event.at:
+        return Text("the event on line {line}", line=event.at.line)
+    return Text("the event that reads {names}", names=", ".join(names_in(*event.expressions)))

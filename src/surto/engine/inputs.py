@@ -26,17 +26,17 @@ def with_inputs(model: Model, names: Iterable[str]) -> tuple[Model, list[str]]:
 
     def derive() -> tuple[Model, list[str]]:
         changes: list[d.Declaration] = []
-        inputs = []
+        inputs, guesses = [], model._provisional()
         for declared in map(model._settable, wanted):
             name = declared.name
             if isinstance(declared, d.State):
                 name = model._unused(f"{name}_0")
                 changes.append(
-                    d.Parameter(name, number(model.initial[declared.name]), declared.unit)
+                    d.Parameter(name, number(guesses.initial[declared.name]), declared.unit)
                 )
                 changes.append(replace(declared, value=symbol(name)))
             elif name not in model._inputs:
-                changes.append(replace(declared, value=number(model.parameters[name])))
+                changes.append(replace(declared, value=number(guesses.parameters[name])))
             inputs.append(name)
         return model._with(changes) if changes else model, inputs
 
@@ -51,18 +51,24 @@ def input_rows(model: Model, values: Mapping[str, object]) -> tuple[Model, Array
         for name, (label, value) in zip(names, values.items(), strict=True)
     }
     merged = model._inputs | given
-    lengths = {name: len(value) for name, value in given.items() if not isinstance(value, float)}
-    if not lengths:
+    arrays = {name: value for name, value in given.items() if not isinstance(value, float)}
+    if not arrays:
         return model, np.array([list(merged.values())]), True
-    runs = max(lengths.values())
-    if min(lengths.values()) != runs:
-        sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise error(Code.BAD_VALUE, f"arrays of parameters must be equally long, but {sizes}")
+    runs = len(next(iter(equally_long(arrays).values())))
     require(runs * len(merged))
     rows = np.empty((runs, len(merged)))
     for column, value in enumerate(merged.values()):
         rows[:, column] = value
     return model, rows, False
+
+
+def equally_long(lists: Mapping[str, object]) -> dict[str, Array]:
+    """Lists of finite numbers, with one number in each for every run."""
+    arrays = {name: np.asarray(_checked(name, values)) for name, values in lists.items()}
+    if len({len(values) for values in arrays.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(values)}" for name, values in arrays.items())
+        raise error(Code.BAD_VALUE, f"arrays of parameters must be equally long, but {sizes}")
+    return arrays
 
 
 def _checked(name: str, value: object) -> Array | float:

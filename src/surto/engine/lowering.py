@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from surto.engine import events
@@ -17,21 +18,30 @@ from surto.model.expr import (
     TIME,
     ZERO,
     Expr,
+    add,
     call,
     choose,
+    literal,
+    number,
     replace,
     substitute,
     symbol,
     walk,
 )
 from surto.model.model import Model
+from surto.model.units import DAYS_IN
+
+# A longer window of recent incidence is brought up to date only once in its own length.
+LONGEST_WINDOW_DAYS = 366
+# What only events change is constant within a step, so a condition on it hides nothing.
+_STEPWISE = ("#now", "#seen", "#fired", "#recent")
 
 
 class Draft:
     """A system in the making: the states, then what events and observations need beside them."""
 
-    def __init__(self, model: Model, outputs: Sequence[str]) -> None:
-        self.model = model
+    def __init__(self, model: Model, outputs: Sequence[str], closing: Sequence[str] = ()) -> None:
+        self.model, self._closing = model, closing
         self.variables, self.initial = list(model.states), list(model._initial)
         self.resets: list[tuple[int, int]] = []
         changed = events.changed_parameters(model)
@@ -42,18 +52,22 @@ class Draft:
             self.add(events.fired(index), ZERO, ZERO)
         for name in changed:
             self.add(f"#now {name}", symbol(name), ZERO)
-        observed = {
-            observation.name: observation.value for observation in model._all(d.Observation)
-        }
-        readings = self.written_out([observed.get(name, symbol(name)) for name in outputs])
-        self.outputs = [
-            self._reading(name, expr) for name, expr in zip(outputs, readings, strict=True)
-        ]
+        observed = {observation.name: observation.mean for observation in model._all(d.Observation)}
+        readings = [observed.get(name, symbol(name)) for name in outputs]
+        # For each integral's row: what it integrates, as that was written.
+        self.integrands: dict[int, Expr] = {}
+        self.outputs = self._readings(outputs, readings)
+        self._windows: dict[Expr, Expr] = {}
+        self._tallying: list[d.Event] = []
         self.events = [self._event(index, event) for index, event in enumerate(model._all(d.Event))]
+        for index, event in enumerate(self._tallying, len(self.events)):
+            self.add(events.fired(index), ZERO, ZERO)
+            self.add(events.seen(index), ZERO, ZERO)
+            self.events.append(event)
         used = [
             *model._rhs,
             *model._inline([e for item in model._all(d.Event) for e in item.expressions]),
-            *readings,
+            *model._inline(readings),
         ]
         self._tables = tuple(_table_spans(model, used))
 
@@ -69,28 +83,60 @@ class Draft:
         self.rhs.append(rate)
         return symbol(name)
 
-    def _integrals(self, expr: Expr, observation: str | None) -> dict[Expr, Expr]:
+    def _integral(self, integrand: Expr) -> Expr:
+        self.integrands[len(self.variables)] = integrand
+        return self.add(f"#integral {len(self.variables)}", ZERO, *self.written_out([integrand]))
+
+    def _with_integrals(self, expr: Expr, observation: str | None = None) -> Expr:
+        """The expression with a variable for each of its integrals."""
         found = {}
         for part in (part for part in walk([expr]) if part.op in INTEGRALS):
             if part.op == "incidence" and observation:
                 self.resets.append(
                     (len(self.variables), self.model.observations.index(observation))
                 )
-            found[part] = self.add(f"#integral {len(self.variables)}", ZERO, part.args[0])
+            found[part] = self._recent(part) if len(part.args) > 1 else self._integral(part.args[0])
+        return replace([expr], found)[0] if found else expr
+
+    def _readings(self, names: Sequence[str], exprs: Sequence[Expr]) -> list[Expr]:
+        """What is read at the end of a period takes a table's value from within that period."""
+        model = self.model
+        found = self.written_out(list(map(self._with_integrals, exprs, names)))
+        counts = [o.name for o in model._all(d.Observation) if o.kind == "incidence"]
+        closing = {*self._closing, *counts}
+        of_data = set(
+            walk(model._definitions[s.name] for s in model._all(d.Input) if s.is_covariate)
+        )
+        before = {"t": call("max", TIME - JUST_BEFORE, 0)}
+        for row, name in enumerate(names if model._tables else ()):
+            tables = [
+                e
+                for e in walk([found[row]])
+                if e.op == "lookup" and (name in closing or e in of_data)
+            ]
+            [found[row]] = replace(
+                [found[row]], dict(zip(tables, substitute(tables, before), strict=True))
+            )
         return found
 
-    def _reading(self, name: str, expr: Expr) -> Expr:
-        # What is read at the end of a period takes a table's value from within that period.
-        tables = [e for e in walk([expr], lambda e: e.op in INTEGRALS) if e.op == "lookup"]
-        earlier = {e: substitute([e], {"t": call("max", TIME - JUST_BEFORE, 0)})[0] for e in tables}
-        return replace([expr], self._integrals(expr, name) | earlier)[0]
+    def _recent(self, part: Expr) -> Expr:
+        """`incidence(x, window)`: the sum of the last whole days, brought up to date each day."""
+        if part not in self._windows:
+            window, name = literal(part.args[1]), f"#recent {len(self._windows)}"
+            assert window
+            days = window * DAYS_IN[self.model.time_unit or "day"]
+            count = int(days) if days.denominator == 1 and days <= LONGEST_WINDOW_DAYS else 1
+            today = self._integral(part.args[0])
+            slots = [self.add(f"{name} {day}", ZERO, ZERO) for day in range(count)]
+            moves = zip((today, *slots), (ZERO, today, *slots), strict=False)
+            actions = tuple(d.Override(slot.value, value) for slot, value in moves)
+            tick = number(window / count)
+            self._tallying.append(d.Event(None, actions, start=tick, every=tick))
+            self._windows[part] = add(*slots)
+        return self._windows[part]
 
     def _event(self, index: int, event: d.Event) -> d.Event:
-        def lowered(expr: Expr) -> Expr:
-            [expr] = self.written_out([expr])
-            return replace([expr], self._integrals(expr, None))[0]
-
-        event = event.map(lowered)
+        event = event.map(lambda expr: self.written_out([self._with_integrals(expr)])[0])
         start = dict(zip(self.variables, self.initial, strict=True)) | {
             "t": ZERO,
             events.seen(index): ZERO,
@@ -99,24 +145,27 @@ class Draft:
         self.add(events.seen(index), already, ZERO)
         return event
 
-    def stored(self, name: str, value: Expr) -> tuple[str, Expr]:
-        """The variable behind a name that an event sets, and the value as that variable holds
-        it."""
+    def stored(self, name: str, value: Expr, before: Expr) -> tuple[str, Expr]:
+        """The variable behind a name that an event sets, and the value as that variable holds it.
+
+        `before` is the sum of the event's earlier amounts, for a variable that must round them.
+        """
         return (f"#now {name}" if name in self._current else name), value
 
-    def shared_fields(self, moving: Sequence[Expr]) -> dict[str, Any]:
-        """The fields of a System that follow from the draft and from what it computes in a step."""
+    def shared_fields(self, moving: Sequence[Expr], smooth: bool = False) -> dict[str, Any]:
+        """The fields of a System that follow from the draft and from what it computes in a step.
+
+        `smooth` says that the variables follow `rhs`, so that their course can be foreseen.
+        """
         counts = [events.count_of(event, index) for index, event in enumerate(self.events)]
-        # What only events change is constant within a step, so a condition on it hides nothing.
-        drifting = [
-            name for name in self.variables if not name.startswith(("#now", "#seen", "#fired"))
-        ]
+        drifting = [name for name in self.variables if not name.startswith(_STEPWISE)]
+        slopes = dict(zip(self.variables, self.rhs, strict=True)) if smooth else None
         searched = [has_unknown_jumps([count], drifting) for count in counts]
         return {
             "inputs": tuple(self.model._inputs),
             "states": len(self.model.states),
             "block": len(self.variables),
-            "next_break": next_break([*moving, *counts], drifting),
+            "next_break": next_break([*moving, *counts], drifting, slopes),
             "blind": any(searched) or has_unknown_jumps(moving, drifting),
             "observations": len(self.model.observations),
             "tables": self._tables,
@@ -129,35 +178,37 @@ class Draft:
 
 
 def _table_spans(model: Model, exprs: Sequence[Expr]) -> Iterator[tuple[str, float, float]]:
-    used = set(walk(exprs)) if model._all(d.Input) else set()
-    for table in model._all(d.Input):
-        if model._definitions[table.name] in used and not table.repeats:
-            lead = model._lead(table)
-            yield (
-                table.name,
-                lead + table.times[0],
-                math.inf if table.end is None else lead + table.end,
-            )
+    used = set(walk(exprs)) if model._tables else set()
+    for name, table in model._tables.items():
+        if model._definitions[name] in used and not table.declared.repeats:
+            last = math.inf if table.end is None else table.lead + table.end
+            yield name, table.lead + table.times[0], last
 
 
 def output_names(model: Model) -> tuple[str, ...]:
     """What a simulation gives: the states, then the observations that are not just a state."""
-    return tuple(dict.fromkeys((*model.states, *model.observations)))
+    names = (model.states, model.observations)
+    return model._memo("outputs", lambda: tuple(dict.fromkeys(chain(*names))))
 
 
-def lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str] = ()) -> System:
+def lower(
+    model: Model,
+    outputs: Sequence[str],
+    sensitive_to: Sequence[str] = (),
+    closing: Sequence[str] = (),
+) -> System:
     """The system whose outputs are these states or observations.
 
     For each name in `sensitive_to`, their derivatives by that parameter follow, in the same order.
-    Those miss the effect of moving a jump in time.
+    Those miss the effect of moving a jump in time. The outputs in `closing` are read at the last
+    instant of a period, and not at the first of the next.
     """
-    key = ("system", tuple(outputs), tuple(sensitive_to))
-    return model._memo(key, lambda: _lower(model, outputs, sensitive_to))
+    key = ("system", tuple(outputs), tuple(sensitive_to), tuple(closing))
+    return model._memo(key, lambda: _lower(Draft(model, outputs, closing), sensitive_to))
 
 
-def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) -> System:
-    draft = Draft(model, outputs)
-    fields = draft.shared_fields(draft.rhs)
+def _lower(draft: Draft, sensitive_to: Sequence[str]) -> System:
+    fields, outputs = draft.shared_fields(draft.rhs, smooth=True), len(draft.outputs)
     variables, initial, rhs, readings = draft.variables, draft.initial, draft.rhs, draft.outputs
     block, jump = len(variables), list(fields.pop("jump"))
     for parameter in sensitive_to:
@@ -168,7 +219,7 @@ def _lower(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str]) ->
         variables += rows.values()
         for exprs in (initial, rhs, jump):
             exprs += directional(exprs[:block], direction)
-        readings += [slope / size for slope in directional(readings[: len(outputs)], direction)]
+        readings += [slope / size for slope in directional(readings[:outputs], direction)]
 
     rhs, constants, switches = hoist(rhs, variables)
     return System(

@@ -114,6 +114,7 @@ class Lsoda:
         self._longest_step = np.inf
         # Whether LSODA has run out of steps in this run. It would do so again in each stretch.
         self._relieved = False
+        self._peaks = np.zeros(system.block)
         self._compiled = compiler.unavailable() is None
         column = {name: index for index, name in enumerate(system.variables)}
         entries = {
@@ -165,7 +166,7 @@ class Lsoda:
     def solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
         """Fill one run's results (outputs by stops) and its report."""
         with _one_at_a_time, np.errstate(all="ignore"):
-            results[:], report[:], self._relieved = np.nan, 0, False
+            results[:], report[:], self._relieved, self._peaks[:] = np.nan, 0, False, 0
             self._solve(inputs, schedule, results, report)
 
     def _solve(self, inputs: Array, schedule: Schedule, results: Array, report: Array) -> None:
@@ -247,8 +248,9 @@ class Lsoda:
         least = np.maximum(floor, np.where(size > 0, 0, restart))
         rest = np.tile(np.maximum(least, size) * SENSITIVITY_SLACK, len(y) // block - 1)
         # A purely relative tolerance is defeated by a state that runs into zero, or that leaves it
-        # with a jump. The last try goes by its size at the start, or if it has none by the largest.
-        loose = np.maximum(least, LOOSE_SHARE * np.where(size > floor, size, size.max() or 1.0))
+        # with a jump. The last try goes by its peak so far, or if it has none by the largest.
+        peaks = self._peaks = np.maximum(self._peaks, size)
+        loose = np.maximum(least, LOOSE_SHARE * np.where(peaks > floor, peaks, size.max() or 1.0))
         furthest, last, worst = t, y, Status.STEP_TOO_SMALL
         methods: list[Callable[..., tuple[float, Array, Status]]] = [integrate, _by_radau]
         first, second = methods[::-1] if self._relieved else methods

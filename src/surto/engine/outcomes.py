@@ -11,12 +11,17 @@ from surto.engine import events
 from surto.engine.protocol import Report, Status
 from surto.engine.solve import Solution, Solver
 from surto.model import declarations as d
+from surto.model.calculus import directional
 from surto.model.evaluate import Array, evaluate
-from surto.model.expr import INTEGRALS, walk
+from surto.model.expr import COMPARISONS, INTEGRALS, ONE, ZERO, Expr, names_in, replace, walk
 from surto.model.model import Model
+from surto.model.printing import to_text
+from surto.model.remarks import span_of_line
 
 # A state this many times its largest start has blown up, and has not merely grown.
 BLOWN_UP = 1e6
+# A run that stops this near a threshold, as a share of it, has stopped on it.
+ON_THRESHOLD = 1e-3
 
 
 def endless_event(model: Model, report: Array) -> Diagnostic:
@@ -32,17 +37,65 @@ def endless_event(model: Model, report: Array) -> Diagnostic:
     fix = Text(
         "make its action leave its condition well behind, space out its repeats, or add `once`"
     )
+    conditions = [event.condition for event in stated if event.condition]
+    tests = [e for e in walk(conditions) if e.op in COMPARISONS]
+    if sum(other > 0.9 * count for other in counts[: len(stated)]) > 1 and tests:
+        fix = Text("{first}; or {second}", first=fix, second=_two_thresholds(tests[0]))
     return Diagnostic(Code.EVENT_LOOP, message, fix, stated[index].at)
+
+
+def _two_thresholds(test: Expr) -> Text:
+    value, level = test.args if names_in(test.args[0]) else test.args[::-1]
+    return Text(
+        "switch on at one threshold and off at another: with `param measure = 0` in the rates, "
+        "write `event when {value} > {high}: measure = 1` and "
+        "`event when {value} < {low}: measure = 0`",
+        value=to_text(value),
+        high=to_text(level),
+        low=to_text(0.8 * level),
+    )
+
+
+def _sliding(model: Model, point: dict[str, float]) -> Diagnostic | None:
+    """A threshold in the rates that the run is pushed back onto from either side."""
+    stated = [item for item in model._declarations if isinstance(item, d.Flow | d.Equation | d.Let)]
+    for item in stated:
+        for test in (part for part in walk([item.value]) if part.op in COMPARISONS):
+            [written_out] = model._inline([test])
+            left, right = written_out.args
+            speeds = [
+                directional(
+                    [left - right],
+                    dict(zip(model.states, replace(model._rhs, {written_out: truth}), strict=True)),
+                )[0]
+                for truth in (ZERO, ONE)
+            ]
+            a, b, off, on = evaluate([left, right, *speeds], point)
+            if abs(a - b) <= ON_THRESHOLD * max(abs(a), abs(b), abs(on - off)) and off * on < 0:
+                message = Text(
+                    "from t = {time:.6g}, `{test}` turns on and off without end: "
+                    "on each side of the threshold, the rates push the run back to the other",
+                    time=point["t"],
+                    test=to_text(test),
+                )
+                return Diagnostic(Code.SOLVER_FAILED, message, _two_thresholds(test), item.at)
+    return None
 
 
 def failure(model: Model, inputs: Array, report: Array) -> Diagnostic:
     """Why a run stopped: the time, and the state that is to blame."""
-    if model._all(d.Event) and report[Report.STATUS] in (Status.EVENT_LOOP, Status.TOO_MANY_STEPS):
-        return endless_event(model, report)
     t, y = report[Report.TIME], report[Report.VARIABLES :][: len(model.states)]
     known = dict(zip(model._inputs, inputs, strict=True))
     start = np.abs(evaluate(model._initial, known)).max()
-    slope = evaluate(model._rhs, known | dict(zip(model.states, y, strict=True)) | {"t": t})
+    # The parameters that events set follow the events' counts.
+    latest = report[Report.VARIABLES + len(model.states) + len(model._all(d.Event)) :]
+    known |= dict(zip(events.changed_parameters(model), latest, strict=False))
+    point = known | dict(zip(model.states, y, strict=True)) | {"t": t}
+    if report[Report.STATUS] != Status.EVENT_LOOP and (sliding := _sliding(model, point)):
+        return sliding
+    if model._all(d.Event) and report[Report.STATUS] in (Status.EVENT_LOOP, Status.TOO_MANY_STEPS):
+        return endless_event(model, report)
+    slope = evaluate(model._rhs, point)
     with np.errstate(all="ignore"):
         pace = np.nan_to_num(np.abs(slope) / (np.abs(y) + 1e-300))
     culprit: d.State | d.Observation = model._all(d.State)[pace.argmax()]
@@ -122,6 +175,36 @@ def undefined_observations(
                 )
                 fix = Text("look for a division by zero, or the root or log of a negative")
                 yield warning(Code.BAD_VALUE, message, fix, model._observation(names[row]).at)
+
+
+def firings(model: Model, reports: Array) -> Array:
+    """How often each event fired, in all the runs together."""
+    first = Report.VARIABLES + len(model.states)
+    return np.asarray(reports[:, first : first + len(model._all(d.Event))].sum(axis=0))
+
+
+def idle(model: Model, fired: Array, until: float) -> Iterator[Diagnostic]:
+    """Events that fired in no run, and lines of scenarios whose time never came."""
+    for event, count in zip(model._all(d.Event), fired, strict=True):
+        if not count:
+            message = Text(
+                "{event} never fired before the run ended at t = {time:.6g}",
+                event=events.label(event),
+                time=until,
+            )
+            fix = Text("check its time or its condition, or run for longer")
+            yield warning(Code.NO_EFFECT, message, fix, event.at)
+    for change in model._changes:
+        if change.is_timed and not isinstance(change.line.change, d.Event):
+            start, end = span_of_line(model, change.line)
+            if not max(start, 0) < min(end, until):
+                message = Text(
+                    "this line of {name} holds at no time between 0 and {time:.6g}",
+                    name=change.line.name,
+                    time=until,
+                )
+                fix = Text("check its `from` and `until`, or run for longer")
+                yield warning(Code.NO_EFFECT, message, fix, change.line.at)
 
 
 def remarks(model: Model, solver: Solver, solution: Solution) -> list[Diagnostic]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from surto.diagnostics import Code, Diagnostic, error
 from surto.engine import compiler, outcomes
-from surto.engine.chance import Reactions, all_flows
+from surto.engine.chance import Reactions
 from surto.engine.memory import allocate
 from surto.engine.parallel import in_order
 from surto.engine.protocol import Report, Status
@@ -20,6 +20,7 @@ from surto.language.writer import arrow_text
 from surto.model.evaluate import Array, evaluate
 from surto.model.model import Model
 from surto.model.printing import to_text
+from surto.model.reactions import network
 
 if TYPE_CHECKING:
     from surto.engine.codegen.ir import Module
@@ -122,7 +123,7 @@ def _bad_rates(
     )
     rates = evaluate(system.rates, known)
     for index in np.argsort(np.where(np.isfinite(rates), rates, -np.inf)):
-        flow = all_flows(model)[index]
+        flow = network(model).flows[index]
         message = (
             f"the rate of {flow.name or arrow_text(flow)}, {to_text(flow.value)[:60]}, "
             f"is {rates[index]:.4g} at t = {t:.6g}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -18,9 +18,11 @@ from surto.engine.inputs import input_rows
 from surto.engine.lowering import lower, output_names
 from surto.engine.memory import require
 from surto.engine.protocol import Report, Status
-from surto.engine.solve import Schedule, Solver
+from surto.engine.solve import Schedule, Solution, Solver
+from surto.model import declarations as d
 from surto.model.evaluate import Array
 from surto.model.model import Model, normal_name
+from surto.model.remarks import remarks_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,10 +94,15 @@ class Simulation(Displayed):
         return columns | {name: self[name].ravel() for name in self.names}
 
 
-def solver_for(model: Model, outputs: Sequence[str], sensitive_to: Sequence[str] = ()) -> Solver:
-    """The solver of a model's system, kept with the model."""
-    key = ("solver", tuple(outputs), tuple(sensitive_to))
-    return model._memo(key, lambda: Solver(lower(model, outputs, sensitive_to)))
+def solver_for(
+    model: Model,
+    outputs: Sequence[str],
+    sensitive_to: Sequence[str] = (),
+    closing: Sequence[str] = (),
+) -> Solver:
+    """The solver of a model's system, kept with the model. `lower` explains the arguments."""
+    key = ("solver", tuple(outputs), tuple(sensitive_to), tuple(closing))
+    return model._memo(key, lambda: Solver(lower(model, outputs, sensitive_to, closing)))
 
 
 @lru_cache(maxsize=16)
@@ -119,6 +126,32 @@ def default_step(until: float) -> float:
     return 10.0 ** math.ceil(math.log10(until / 1000))
 
 
+def solve_ode(
+    model: Model, inputs: Array, schedule: Schedule, workers: int | None
+) -> tuple[Solution, list[Diagnostic], Diagnostic | None]:
+    """A run for each row of inputs, what must be said of them, and why the first failure failed."""
+    names = output_names(model)
+    solver = model._memo("simulator", lambda: solver_for(model, names))
+    solution = solver.solve(inputs, schedule, workers)
+    found = outcomes.remarks(model, solver, solution)
+    found += outcomes.undefined_observations(model, names, schedule.times, solution)
+    for run in solution.reports[:, 0].nonzero()[0][:1]:
+        return solution, found, outcomes.failure(model, inputs[run], solution.reports[run])
+    return solution, found, None
+
+
+def on_failures(
+    failed: int, count: int, why: Diagnostic | None, first: int | None = None
+) -> Iterator[Diagnostic]:
+    """A warning if some runs failed, and an error if all did. `why` is about run `first`."""
+    if why and failed == count:
+        raise SurtoError(why)
+    if why:
+        which = "one" if first is None else f"run {first}"
+        message = f"{failed} of {count} runs failed, and are left out or hold NaN. In {which}, "
+        yield warning(why.code, message + why.message, why.fix, why.location)
+
+
 def run_ode(
     model: Model,
     schedule: Schedule,
@@ -128,20 +161,12 @@ def run_ode(
 ) -> Simulation:
     """Solve the model once, or once for each element of the arrays in `params`."""
     model, inputs, single = input_rows(model, params)
-    names = model._memo("outputs", lambda: output_names(model))
-    solver = model._memo("simulator", lambda: solver_for(model, names))
-    solution = solver.solve(inputs, schedule, workers)
-    values, reports = solution.values, solution.reports
-    found = outcomes.remarks(model, solver, solution)
-    found += outcomes.undefined_observations(model, names, schedule.times, solution)
-    if failed := np.count_nonzero(reports[:, 0]):
-        first = int(reports[:, 0].nonzero()[0][0])
-        why = outcomes.failure(model, inputs[first], reports[first])
-        if failed == len(inputs):
-            raise SurtoError(why)
-        message = f"{failed} of {len(inputs)} runs failed, and hold NaN. In run {first}, "
-        found.append(warning(why.code, message + why.message, why.fix, why.location))
+    (values, reports, _), found, why = solve_ode(model, inputs, schedule, workers)
+    if why:
+        failed = np.flatnonzero(reports[:, 0])
+        found += on_failures(len(failed), len(inputs), why, int(failed[0]))
+    if model._all(d.Event):
+        found += outcomes.idle(model, outcomes.firings(model, reports), schedule.times[-1])
     values.flags.writeable = False
-    return Simulation(
-        model, schedule.times, names, values, reports, single, tuple(found), "ode", review
-    )
+    names, said = output_names(model), (*remarks_on(model), *found)
+    return Simulation(model, schedule.times, names, values, reports, single, said, "ode", review)

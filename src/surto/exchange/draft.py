@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from xml.sax.saxutils import escape, quoteattr
 
+from surto.diagnostics import Code, error
 from surto.exchange.ids import Names, as_sbml_id
 from surto.exchange.mathml_out import mathml
 from surto.model import declarations as d
@@ -70,6 +71,9 @@ class Draft:
     def math(self, expr: Expr, *, condition: bool = False) -> str:
         """The MathML of an expression. Each cumulative(…) in it becomes a variable."""
         for part in x.walk([expr]):
+            if part.op == "incidence":
+                message = "SBML has no words for an event that reads recent incidence"
+                raise error(Code.SBML_UNSUPPORTED, message, "use cumulative(…), or a state")
             if part.op == "cumulative" and part not in self._totals:
                 total = self.parameter(self.fresh("total"), 0, constant=False)
                 self.rule("rateRule", total, part.args[0])

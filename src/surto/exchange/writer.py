@@ -132,7 +132,7 @@ def _reaction(draft: Draft, flow: d.Flow) -> str:
 def _observations(draft: Draft) -> Iterator[str]:
     """Add the observations, and say what became of those that SBML cannot hold."""
     for seen in draft.model._all(d.Observation):
-        name, value = seen.name, seen.value
+        name, value = seen.name, seen.mean
         if value is symbol(name):
             continue
         if seen.kind == "incidence" and value.op != "incidence":

@@ -7,10 +7,11 @@ import numpy as np
 from surto.analysis.field import Field, fixed_values
 from surto.analysis.infected import infected_states
 from surto.analysis.threshold import changes_with_time
-from surto.engine.chance import all_flows, head_counts
-from surto.model.evaluate import evaluate
+from surto.engine.chance import head_counts
+from surto.model.evaluate import Array, evaluate
 from surto.model.expr import ONE
 from surto.model.model import Model
+from surto.model.reactions import network
 
 MOST_ITERATIONS = 20_000
 
@@ -19,7 +20,7 @@ def extinction_chance(model: Model) -> float | None:
     """For the initial infected among the initial susceptibles. None where the theory does not
     apply."""
     infected, start, sizes = infected_states(model), model.initial, head_counts(model)
-    flows = [flow for flow in all_flows(model) if set(flow.changes) & set(infected)]
+    flows = [flow for flow in network(model).flows if set(flow.changes) & set(infected)]
     if not flows or changes_with_time(model):
         return None
     per_unit = evaluate(
@@ -49,4 +50,12 @@ def extinction_chance(model: Model) -> float | None:
         )
         if np.abs(chance - before).max() < 1e-13:
             break
-    return float(np.prod(chance ** np.round(heads * [start[state] for state in infected])))
+    return _over_roundings(chance, heads * [start[state] for state in infected])
+
+
+def _over_roundings(chance: Array, seeds: Array) -> float:
+    """The chance that all seeds die out, on average over the ways in which a run rounds them."""
+    sums = np.append(0, seeds.cumsum()).round(9)
+    edges = np.unique(np.append(-sums % 1, 1))
+    counts = np.diff(np.floor(sums + (edges[:-1] + edges[1:])[:, None] / 2))
+    return float(np.diff(edges) @ np.prod(chance**counts, axis=1))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import zlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,10 +21,11 @@ WIDE = 100.0
 _BLOCK = 1024
 
 
-def priors_of(model: Model) -> tuple[Priors, Diagnostic]:
-    """The distributions over a model's ranges, and a note that says which they are."""
-    ranges, stated = model.ranges, []
-    for p in (p for p in model._all(d.Parameter) if p.bounds):
+def priors_of(model: Model, names: Collection[str] | None = None) -> tuple[Priors, Diagnostic]:
+    """The distributions over a model's ranges, or some of them, and a note that says which."""
+    ranges = {k: ends for k, ends in model.ranges.items() if names is None or k in names}
+    stated = []
+    for p in (p for p in model._all(d.Parameter) if p.name in ranges):
         low, high = ranges[p.name]
         stated.append(
             replace(p, prior=p.prior or ("loguniform" if 0 < low * WIDE < high else "uniform", ()))
@@ -34,41 +37,40 @@ def priors_of(model: Model) -> tuple[Priors, Diagnostic]:
 
 @dataclass(frozen=True)
 class Draws:
-    """Parameters from priors over their ranges, from a posterior, or from neither."""
+    """Parameters from priors over their ranges, from a posterior, or from neither.
+
+    Every scenario draws the baseline's parameters alike, and takes those that it has `targets` for.
+    """
 
     seed: int
-    priors: Priors | None = None
-    posterior: Posterior | None = None
+    source: Priors | Posterior | None = None
+    # The input of the model that takes each of the source's values.
+    targets: Mapping[str, str] = field(default_factory=dict)
+    # Parameters that a scenario declares. Each has its own stream, which other scenarios share.
+    declared: Priors | None = None
 
     def rows(self, first: int, last: int) -> dict[str, Array]:
         """The values for runs `first` up to `last`, by name."""
-        source = self.posterior or (self.priors and self.priors.box)
-        if not source:
-            return {}
-        blocks = range(first // _BLOCK, -(-last // _BLOCK))
-        shares = np.vstack(
-            [
-                np.random.default_rng([self.seed, b]).random((_BLOCK, len(source.names)))
-                for b in blocks
-            ]
-        )
-        shares = shares[first % _BLOCK :][: last - first]
-        if self.posterior:
-            flat = self.posterior.draws.reshape(-1, len(source.names))
-            values = flat[(shares[:, 0] * len(flat)).astype(int)]
-        else:
-            assert self.priors
-            values = self.priors.quantiles(shares)
-        return dict(zip(source.names, values.T, strict=True))
+        found: dict[str, Array] = {}
+        if isinstance(self.source, Posterior):
+            names = self.source.names
+            flat = self.source.draws.reshape(-1, len(names))
+            chosen = (self._shares(first, last, len(names))[:, 0] * len(flat)).astype(int)
+            found = dict(zip(names, flat[chosen].T, strict=True))
+        elif self.source:
+            names = self.source.box.names
+            values = self.source.quantiles(self._shares(first, last, len(names)))
+            found = dict(zip(names, values.T, strict=True))
+        found = {target: found[name] for name, target in self.targets.items()}
+        if self.declared:
+            names = self.declared.box.names
+            shares = [self._shares(first, last, 1, zlib.crc32(name.encode())) for name in names]
+            found |= dict(zip(names, self.declared.quantiles(np.hstack(shares)).T, strict=True))
+        return found
 
-
-def under_scenario(values: dict[str, Array], base: Model, variant: Model) -> dict[str, Array]:
-    """Drawn values as a scenario takes them: what it sets stays set, and what it scales is
-    drawn."""
-    found = {}
-    for name, drawn in values.items():
-        scaled = f"{name}_base" in variant._named and f"{name}_base" not in base._named
-        target = f"{name}_base" if scaled else name
-        if variant._named[target].value is base._named[name].value:
-            found[target] = drawn
-    return found
+    def _shares(self, first: int, last: int, columns: int, *stream: int) -> Array:
+        blocks = [
+            np.random.default_rng([self.seed, block, *stream]).random((_BLOCK, columns))
+            for block in range(first // _BLOCK, -(-last // _BLOCK))
+        ]
+        return np.vstack(blocks)[first % _BLOCK :][: last - first]

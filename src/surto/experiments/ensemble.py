@@ -18,7 +18,7 @@ from surto.engine.memory import require
 from surto.engine.parallel import in_order
 from surto.experiments.branching import extinction_chance
 from surto.experiments.quantiles import Quantiles
-from surto.experiments.runs import Runs, on_failures
+from surto.experiments.runs import Account, Runs
 from surto.model.evaluate import Array, value_of
 from surto.model.model import Model
 
@@ -103,8 +103,7 @@ class _Digest(NamedTuple):
     passed: np.ndarray
     died_out: int
     undecided: int
-    remarks: tuple[Diagnostic, ...]
-    failure: Diagnostic | None
+    account: Account
 
 
 @dataclass
@@ -117,8 +116,7 @@ class _Sums:
     solved: int = 0
     died_out: int = 0
     undecided: int = 0
-    remarks: dict[Code, Diagnostic] = field(default_factory=dict)
-    failure: Diagnostic | None = None
+    account: Account = field(default_factory=Account)
 
     def add(self, digest: _Digest) -> None:
         self.stream.add(digest.cells)
@@ -127,8 +125,7 @@ class _Sums:
         self.solved += digest.cells.shape[1]
         self.died_out += digest.died_out
         self.undecided += digest.undecided
-        self.remarks = {item.code: item for item in digest.remarks} | self.remarks
-        self.failure = self.failure or digest.failure
+        self.account += digest.account
 
 
 def _cutoff(model: Model) -> int:
@@ -139,8 +136,8 @@ def _cutoff(model: Model) -> int:
 
 def _digest(runs: Runs, limits: Mapping[str, float], span: tuple[int, int]) -> _Digest:
     batch = runs.batch(span)
-    values, names = batch.values[:, batch.reports[:, 0] == 0], runs.names
-    curves = values[: len(names)].swapaxes(1, 2)
+    solved, names = batch.reports[:, 0] == 0, runs.names
+    curves = batch.observed[: len(names), solved].swapaxes(1, 2)
     peaks = curves.max(axis=1, keepdims=True, initial=-np.inf)
     cells = np.concatenate(
         (curves, peaks, runs.schedule.times[curves.argmax(axis=1, keepdims=True)]), axis=1
@@ -152,17 +149,14 @@ def _digest(runs: Runs, limits: Mapping[str, float], span: tuple[int, int]) -> _
     )
     died_out = undecided = 0
     if runs.method != "ode":
-        alive = values[[names.index(state) for state in infected_states(runs.model)], :, -1].any(
-            axis=0
-        )
-        small = values[-1, :, -1] < _cutoff(runs.model)
+        last = batch.values[:, solved, -1]
+        alive = last[[names.index(state) for state in infected_states(runs.model)]].any(axis=0)
+        small = last[-1] < _cutoff(runs.model)
         died_out, undecided = int((small & ~alive).sum()), int((small & alive).sum())
-    return _Digest(cells, passed, died_out, undecided, batch.remarks, batch.failure)
+    return _Digest(cells, passed, died_out, undecided, batch.account)
 
 
-def summarise(
-    runs: Runs, limits: Mapping[str, float], workers: int | None, remarks: tuple[Diagnostic, ...]
-) -> Ensemble:
+def summarise(runs: Runs, limits: Mapping[str, float], workers: int | None) -> Ensemble:
     """Solve all the runs, batch by batch."""
     names, times = runs.names, runs.schedule.times
     for name in limits.keys() - set(names):
@@ -175,8 +169,7 @@ def summarise(
     sums, work = _Sums(np.zeros(cells), np.zeros(len(limits))), partial(_digest, runs, limits)
     for digest in in_order(work, runs.spans(size), workers, "Simulating", remote=True):
         sums.add(digest)
-    solved = sums.solved
-    remarks += (*sums.remarks.values(), *on_failures(runs.count - solved, runs.count, sums.failure))
+    solved, remarks = sums.solved, tuple(runs.diagnostics([sums.account]))
     means = (sums.cells / solved).reshape(len(names), -1)
     quantiles = sums.stream.at(LEVELS).reshape(len(names), -1, len(LEVELS))
     courses = {

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from surto.analysis.effective import effective_numbers
-from surto.diagnostics import Code, Diagnostic
+from surto.analysis.scarcity import below_one
 from surto.engine import events
 from surto.engine.memory import allocate
 from surto.engine.parallel import Scheduler, in_order, running_on
 from surto.engine.simulation import Simulation
-from surto.experiments.runs import Batch, Runs, on_failures
+from surto.experiments.runs import Batch, Runs
 from surto.model import declarations as d
 from surto.model.evaluate import Array
 from surto.model.expr import symbol
@@ -22,20 +22,14 @@ EFFECTIVE = "Rt"
 
 
 def all_runs(
-    runs: Runs,
-    remarks: tuple[Diagnostic, ...],
-    single: bool,
-    effective: bool,
-    workers: int | None,
-    scheduler: Scheduler,
+    runs: Runs, single: bool, effective: bool, workers: int | None, scheduler: Scheduler
 ) -> Simulation:
     """Every run in full."""
     model, names, times = runs.model, runs.names, runs.schedule.times
     runs = _watching_parameters(runs) if effective else runs
     values = allocate((len(names) + effective, runs.count, len(times)))
     statuses, spans = np.zeros((runs.count, 1)), runs.spans(RUNS_PER_TASK)
-    found: dict[Code, Diagnostic] = {}
-    failure = None
+    accounts = []
     with running_on(scheduler):
         batches = (
             in_order(runs.batch, spans, workers, "Simulating", remote=True)
@@ -43,16 +37,16 @@ def all_runs(
             else [runs.batch(spans[0], workers)]
         )
         for span, batch in zip(spans, batches, strict=True):
-            values[: len(names), slice(*span)] = batch.values[: len(names)]
+            values[: len(names), slice(*span)] = batch.observed[: len(names)]
             if effective:
                 values[-1, slice(*span)] = _effective(runs, batch)
             statuses[slice(*span)] = batch.reports[:, :1]
-            found = {item.code: item for item in batch.remarks} | found
-            failure = failure or batch.failure
-    remarks += (*found.values(), *on_failures(int(np.count_nonzero(statuses)), runs.count, failure))
-    names += (EFFECTIVE + "_" * (EFFECTIVE in names),) * effective
-    single = single and not runs.given
-    return Simulation(model, times, names, values, statuses, single, remarks, runs.method)
+            accounts.append(batch.account)
+    if effective:
+        names += (f"{EFFECTIVE}_" if EFFECTIVE in names else EFFECTIVE,)
+    remarks, single = tuple(runs.diagnostics(accounts)), single and not runs.given
+    review = below_one if runs.method == "ode" and not runs.noisy else None
+    return Simulation(model, times, names, values, statuses, single, remarks, runs.method, review)
 
 
 def _watching_parameters(runs: Runs) -> Runs:

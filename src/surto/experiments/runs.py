@@ -2,26 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from surto.analysis.graphs import reachable
 from surto.analysis.infected import infected_states
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note, warning
+from surto.diagnostics import Diagnostic, SurtoError
 from surto.engine import outcomes, sampler
-from surto.engine.chance import all_flows, head_counts, reactions
+from surto.engine.chance import reactions
 from surto.engine.inputs import input_rows
 from surto.engine.lowering import output_names
-from surto.engine.simulation import solver_for
+from surto.engine.simulation import on_failures, solve_ode
 from surto.engine.solve import Schedule, Solution
-from surto.experiments.draws import Draws, under_scenario
-from surto.language.writer import arrow_text
+from surto.experiments.draws import Draws
+from surto.experiments.observation_noise import with_noise
 from surto.model.evaluate import Array
 from surto.model.model import Model
-from surto.model.printing import to_text
-from surto.model.reactions import inferred_flows
+
+
+@dataclass(frozen=True)
+class Account:
+    """What became of some runs. Accounts of batches add up."""
+
+    runs: int = 0
+    failed: int = 0
+    why: Diagnostic | None = None
+    # How often each event fired.
+    fired: Array | float = 0.0
+    remarks: tuple[Diagnostic, ...] = ()
+
+    def __add__(self, other: Account) -> Account:
+        known = {item.code for item in self.remarks}
+        return Account(
+            self.runs + other.runs,
+            self.failed + other.failed,
+            self.why or other.why,
+            self.fired + other.fired,
+            (*self.remarks, *(item for item in other.remarks if item.code not in known)),
+        )
 
 
 @dataclass(frozen=True)
@@ -29,10 +48,11 @@ class Batch:
     """`values` is (outputs, runs, times), NaN from where a run failed."""
 
     values: Array
+    # The same with observation noise, if that was asked for.
+    observed: Array
     reports: Array
     inputs: dict[str, Array]
-    remarks: tuple[Diagnostic, ...]
-    failure: Diagnostic | None
+    account: Account
 
 
 @dataclass(frozen=True)
@@ -47,9 +67,10 @@ class Runs:
     method: str
     count: int
     draws: Draws
-    given: Mapping[str, object] = field(default_factory=dict)
-    # The model that the draws were made for, if `model` is a scenario of it.
-    base: Model | None = None
+    given: Mapping[str, Array] = field(default_factory=dict)
+    noisy: bool = False
+    # What must be said of how they were set up.
+    remarks: tuple[Diagnostic, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,107 +83,39 @@ class Runs:
 
     def batch(self, span: tuple[int, int], workers: int | None = 1) -> Batch:
         """Solve the runs from `span[0]` up to `span[1]`."""
-        given = {k: np.asarray(v)[slice(*span)] if np.ndim(v) else v for k, v in self.given.items()}  # type: ignore[arg-type]
-        drawn = under_scenario(self.draws.rows(*span), self.base or self.model, self.model)
-        model, inputs, _ = input_rows(self.model, drawn | given)
+        given = {name: values[slice(*span)] for name, values in self.given.items()}
+        model, inputs, _ = input_rows(self.model, self.draws.rows(*span) | given)
         inputs = np.broadcast_to(inputs, (span[1] - span[0], inputs.shape[1]))
         if self.method == "ode":
-            solver = solver_for(model, self.names)
-            solution = solver.solve(inputs, self.schedule, workers)
-            remarks = outcomes.remarks(model, solver, solution)
+            solution, remarks, why = solve_ode(model, inputs, self.schedule, workers)
         else:
-            solution, remarks = (
-                self._sampler(model).solve(
-                    inputs, replace(self.schedule, seed=self.draws.seed, first_run=span[0]), workers
-                ),
-                [],
-            )
-        return Batch(
-            solution.values,
-            solution.reports,
-            dict(zip(model._inputs, inputs.T, strict=True)),
-            tuple(remarks),
-            self._failure(model, inputs, solution),
-        )
+            solution, remarks, why = self._sampled(model, inputs, span[0], workers), [], None
+        values, reports, _ = solution
+        known, observed = dict(zip(model._inputs, inputs.T, strict=True)), values
+        if self.noisy:
+            observed = with_noise(model, values, known, self.schedule.times, self.draws.seed, span)
+        failed, fired = int(np.count_nonzero(reports[:, 0])), outcomes.firings(model, reports)
+        account = Account(len(inputs), failed, why, fired, tuple(remarks))
+        return Batch(values, observed, reports, known, account)
 
-    def _sampler(self, model: Model) -> sampler.Sampler:
-        return model._memo(
+    def _sampled(self, model: Model, inputs: Array, first: int, workers: int | None) -> Solution:
+        solver = model._memo(
             ("sampler", self.method),
             lambda: sampler.Sampler(
                 reactions(model, self.names, infected_states(model)), self.method
             ),
         )
-
-    def _failure(self, model: Model, inputs: Array, solution: Solution) -> Diagnostic | None:
+        schedule = replace(self.schedule, seed=self.draws.seed, first_run=first)
+        solution = solver.solve(inputs, schedule, workers)
         for run in np.flatnonzero(solution.reports[:, 0])[:1]:
-            if self.method == "ode":
-                return outcomes.failure(model, inputs[run], solution.reports[run])
             # Runs that chance led into a fault are no random sample, and neither are the rest.
-            raise SurtoError(
-                sampler.failure(
-                    model, self._sampler(model).system, inputs[run], solution.reports[run]
-                )
-            )
-        return None
+            report = solution.reports[run]
+            raise SurtoError(sampler.failure(model, solver.system, inputs[run], report))
+        return solution
 
-
-def on_failures(failed: int, count: int, why: Diagnostic | None) -> Iterator[Diagnostic]:
-    """A warning if some runs failed, and an error if all did."""
-    if why and failed == count:
-        raise SurtoError(why)
-    if why:
-        yield warning(
-            why.code,
-            f"{failed} of {count} runs failed, and are left out or hold NaN. In one, {why.message}",
-            why.fix,
-            why.location,
-        )
-
-
-def on_counting(model: Model) -> Iterator[Diagnostic]:
-    """Refuse fractions that have no head count, and say which flows were inferred."""
-    linked: dict[str, set[str]] = {state: set() for state in model.states}
-    for flow in all_flows(model):
-        for state in flow.changes:
-            linked[state].update(flow.changes)
-    start, sized, infected = model.initial, head_counts(model), set(infected_states(model))
-    left = [state for state in model.states if state not in sized]
-    while left:
-        members = reachable(linked, left[:1])
-        group, left = [s for s in left if s in members], [s for s in left if s not in members]
-        if _are_fractions([start[s] for s in group], [s in infected for s in group]):
-            message = (
-                f"{listing(group)} look like fractions, and a stochastic run must count individuals"
-            )
-            raise error(
-                Code.HEAD_COUNT,
-                message,
-                f"add a line with the head count: `population {', '.join(group)} = 100000`",
-            )
-    if rounded := [
-        state
-        for state in model.states
-        if state not in sized and abs(start[state] - round(start[state])) > 1e-6
-    ]:
-        yield note(
-            Code.HEAD_COUNT,
-            Text(
-                "the initial values of {names} were rounded to whole numbers",
-                names=listing(rounded),
-            ),
-        )
-    if flows := inferred_flows(model):
-        lines = "".join(f"\n    {arrow_text(flow)} @ {to_text(flow.value)}" for flow in flows[:60])
-        yield note(
-            Code.ASSUMPTION,
-            Text("these flows were inferred from the equations:{flows}", flows=lines),
-        )
-
-
-def _are_fractions(values: Sequence[float], infected: Sequence[bool]) -> bool:
-    whole = all(value == round(value) for value in values)
-    # Exactly 1, all of it susceptible, is a population too; one case alone is not.
-    everyone = any(infected) and any(
-        value and not sick for value, sick in zip(values, infected, strict=True)
-    )
-    return 0 < sum(values) < 1.5 and (not whole or everyone)
+    def diagnostics(self, accounts: Iterable[Account]) -> Iterator[Diagnostic]:
+        """All that must be said, once every batch is solved. An error if every run failed."""
+        whole = sum(accounts, Account())
+        yield from (*self.remarks, *whole.remarks)
+        yield from on_failures(whole.failed, whole.runs, whole.why)
+        yield from outcomes.idle(self.model, np.asarray(whole.fired), self.schedule.times[-1])

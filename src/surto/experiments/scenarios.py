@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,23 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from surto.analysis.graphs import components
+from surto.analysis.cases import Cases, hosts
 from surto.analysis.infected import infected_states
 from surto.analysis.periodic import periodic_r0
 from surto.analysis.r0_function import R0Function
-from surto.analysis.split import split
-from surto.analysis.threshold import basic_generations, is_seasonal
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note
+from surto.analysis.threshold import basic_generations, changes_with_time, is_seasonal
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note, warning
 from surto.display import Displayed
 from surto.engine.parallel import in_order
-from surto.experiments.runs import Runs, on_failures
+from surto.experiments.runs import Account, Runs
+from surto.inference.noise import COUNTS
 from surto.inference.result import Fit
 from surto.model import declarations as d
 from surto.model.evaluate import Array
-from surto.model.expr import add, node, symbol
+from surto.model.expr import Expr, add, node, symbol
 from surto.model.model import Model
-from surto.model.terms import total
-from surto.model.transfers import transfers
 
 BASELINE = "baseline"
 TAILS = (0.5, 0.025, 0.975)
@@ -82,61 +80,25 @@ class Comparison(Displayed):
         return {"outcomes": self.outcomes, "counted": self.counted}
 
 
-def watched(model: Model, base: Model) -> tuple[Model, dict[str, str]]:
-    """The model with running totals of cases, and the sum of the infected, as its only
-    observations."""
-    infected = infected_states(base)
-    if not infected:
-        raise error(
-            Code.NO_R0,
-            "no state looks infected, so there are no cases to compare",
-            "list them, as in `infected E, I`",
-        )
-    # People and mosquitoes are not to be added up.
-    own = host_states(base)
-    hosts = [state for state in infected if state in own]
-    counts = [o for o in model._all(d.Observation) if o.value.op in ("incidence", "cumulative")]
-    new = split(model, infected).new
-    rate = counts[0].value.args[0] if counts else add(*(total(new[state]) for state in hosts))
+def infected_hosts(model: Model) -> tuple[Expr, str]:
+    """The sum whose peak is compared, and the same in words."""
+    own = hosts(model).states
+    states = [state for state in infected_states(model) if state in own]
+    return add(*map(symbol, states)), " + ".join(states) if len(states) < 7 else listing(states, 4)
+
+
+def _watched(runs: Runs, counted: Cases) -> Runs:
+    """The runs with the total of cases, and the sum of the infected, as the only observations."""
     seen = [
-        d.Observation(_CASES, node("cumulative", rate)),
-        d.Observation(_INFECTED, add(*map(symbol, hosts))),
+        d.Observation(_CASES, node("cumulative", counted.rate)),
+        d.Observation(_INFECTED, infected_hosts(runs.model)[0]),
     ]
-    counted = {
-        "cases": counts[0].name if counts else Text("new infections"),
-        "peak": " + ".join(hosts) if len(hosts) < 7 else listing(hosts, 4),
-    }
-    return model._without(d.Observation, d.Data)._with(seen), counted
+    model = runs.model._without(d.Observation, d.Data)._with(seen)
+    keep = np.ones((len(runs.schedule.times), len(seen)))
+    return replace(runs, model=model, schedule=replace(runs.schedule, keep=keep))
 
 
-def host_states(model: Model) -> set[str]:
-    """The population of the first infected state, with any others that are of its kind.
-
-    Strata need not exchange anyone. But a vector is told by its unit, by being kept as fractions,
-    or by being infected only from the hosts.
-    """
-    linked: dict[str, set[str]] = {name: set() for name in model.states}
-    for transfer in transfers(model):
-        linked[transfer.source].add(transfer.target)
-        linked[transfer.target].add(transfer.source)
-    first, *others = (
-        group for group in map(set, components(linked)) if group & set(infected_states(model))
-    )
-    if infected_states(model)[0] not in first:
-        others.append(first)
-        first = next(group for group in others if infected_states(model)[0] in group)
-    start = model.initial
-
-    def kind(group: set[str]) -> tuple[object, ...]:
-        infects_itself = any(len(t.gain.states & group) > 1 for t in transfers(model))
-        return model._unit(min(group)), sum(start[name] for name in group) > 2, infects_itself
-
-    return first.union(
-        *(group for group in others if kind(group) == kind(first) and kind(first)[2])
-    )
-
-
-def _measures(runs: Runs, span: tuple[int, int]) -> tuple[Array, Array, Diagnostic | None]:
+def _measures(runs: Runs, span: tuple[int, int]) -> tuple[Array, Array, Account]:
     batch = runs.batch(span)
     cases, infected = (batch.values[runs.names.index(name)] for name in (_CASES, _INFECTED))
     numbers = np.full((2, len(cases)), np.nan)
@@ -157,7 +119,7 @@ def _measures(runs: Runs, span: tuple[int, int]) -> tuple[Array, Array, Diagnost
     rows = np.vstack(
         (cases[:, -1], peak, runs.schedule.times[infected.argmax(axis=1)] + 0 * peak, numbers)
     )
-    return rows, infected if span[0] < CURVES_KEPT else infected[:0], batch.failure
+    return rows, infected if span[0] < CURVES_KEPT else infected[:0], batch.account
 
 
 def _outcomes(rows: Array, untouched: Array | None) -> dict[str, Outcome | None]:
@@ -171,31 +133,36 @@ def _outcomes(rows: Array, untouched: Array | None) -> dict[str, Outcome | None]
 
 
 def side_by_side(
-    base: Runs, scenarios: Sequence[str], workers: int | None, remarks: tuple[Diagnostic, ...]
+    variants: Mapping[str, Runs], count: Callable[[Model], Cases], workers: int | None
 ) -> Comparison:
-    """The baseline and each scenario. A name with commas in it is several scenarios together."""
-    spans = base.spans(RUNS_PER_BATCH)
-    schedule = replace(base.schedule, keep=np.ones((len(base.schedule.times), 2)))
+    """The runs of the baseline, which comes first, and of each scenario."""
     outcomes: dict[str, dict[str, Outcome | None]] = {}
-    curves, untouched = {}, np.zeros(0)
-    baseline = base.model._unused(BASELINE) if BASELINE not in scenarios else "(as written)"
-    for index, name in enumerate((baseline, *scenarios)):
-        variant = base.model.under(*map(str.strip, name.split(","))) if index else base.model
-        model, counted = watched(variant, base.model)
-        runs = replace(base, model=model, base=base.base or base.model, schedule=schedule)
+    base, curves, remarks = next(iter(variants.values())), {}, list[Diagnostic]()
+    untouched, idle_throughout = None, None
+    for name, given in variants.items():
+        counted = count(given.model)
+        runs = _watched(given, counted)
+        spans = runs.spans(RUNS_PER_BATCH)
         parts = in_order(partial(_measures, runs), spans, workers, name, remote=True)
-        batches, infected, failures = zip(*parts, strict=True)
-        rows = np.hstack(batches)
-        failed = int(np.isnan(rows[0]).sum())
-        remarks += tuple(on_failures(failed, base.count, next(filter(None, failures), None)))
-        untouched = untouched if index else rows[0]
-        outcomes[name] = _outcomes(rows, untouched if index else None)
+        batches, infected, accounts = zip(*parts, strict=True)
+        rows, said = np.hstack(batches), list(runs.diagnostics(accounts))
+        # An event of the model's own that only some scenarios set off is a finding, and no fault.
+        own = {event.at for event in base.model._all(d.Event)}
+        idle = [item for item in said if item.code == Code.NO_EFFECT and item.location in own]
+        idle_throughout = [x for x in idle if idle_throughout is None or x in idle_throughout]
+        remarks += [*(item for item in said if item not in idle), *counted.remarks]
+        if untouched is not None and np.allclose(rows, untouched, 1e-7, 0, equal_nan=True):
+            message = Text("the scenario {name} changed none of these outcomes", name=name)
+            fix = Text("check its values and its times, or run for longer")
+            remarks.append(warning(Code.NO_EFFECT, message, fix))
+        outcomes[name] = _outcomes(rows, None if untouched is None else untouched[0])
+        untouched = rows if untouched is None else untouched
         curves[name] = np.nanquantile(np.vstack(infected), TAILS, axis=0)
-        if model._all(d.Event) and not is_seasonal(model):
-            remarks += (note(Code.ASSUMPTION, Text("R0 is that of t = 0, before any event")),)
-    return Comparison(
-        outcomes, base.model, counted, (schedule.times, curves), tuple(dict.fromkeys(remarks))
-    )
+        if changes_with_time(runs.model) and not is_seasonal(runs.model):
+            remarks.append(note(Code.ASSUMPTION, Text("R0 is that of t = 0, before any event")))
+    labels = {"cases": count(base.model).label, "peak": infected_hosts(base.model)[1]}
+    found = tuple(dict.fromkeys((*remarks, *(idle_throughout or ()))))
+    return Comparison(outcomes, base.model, labels, (base.schedule.times, curves), found)
 
 
 def by_aic(fits: Mapping[str, Fit]) -> Comparison:
@@ -204,8 +171,7 @@ def by_aic(fits: Mapping[str, Fit]) -> Comparison:
     if not all(np.array_equal(data[0], other) for other in data):
         raise error(Code.FIT_SETUP, "AIC compares fits to the very same data, and these differ")
     counts = {
-        any(o.noise in ("poisson", "negbin") for o in fit._given._all(d.Observation))
-        for fit in fits.values()
+        any(o.noise in COUNTS for o in fit._given._all(d.Observation)) for fit in fits.values()
     }
     remarks = (
         [

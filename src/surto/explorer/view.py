@@ -15,19 +15,17 @@ from surto.analysis.quantities import Quantities
 from surto.analysis.r0_function import R0Function
 from surto.analysis.study import Study
 from surto.analysis.threshold import is_seasonal
-from surto.api.binding import bind
-from surto.api.covariates import covariates, following
 from surto.api.fitting import fit
 from surto.api.reporting import report
-from surto.api.setting_up import as_date
 from surto.api.simulating import default_span
 from surto.diagnostics import SurtoError, Text
 from surto.engine.simulation import Simulation, grid, run_ode
-from surto.inference.dataset import Dataset, place
+from surto.inference.dataset import Dataset
 from surto.language.editing import with_values_written
 from surto.model import declarations as d
 from surto.model.clock import Clock
 from surto.model.evaluate import value_of
+from surto.model.expr import names_in
 from surto.model.model import Model
 from surto.model.units import DAYS_IN
 from surto.present import curves
@@ -55,7 +53,7 @@ class View:
         self.dataset: Dataset | None = None
         if session.tables or model._all(d.Data):
             try:
-                model, self.dataset = _bound(model, session)
+                model, self.dataset = session.setup.placed(model, session.tables)
             except SurtoError as failure:
                 self.remarks = list(failure.diagnostics)
         self.model, self._r0 = model, R0Function(model, patience=2)
@@ -147,7 +145,9 @@ class View:
         radius, cycle, _ = (
             float(row[0]) for row in self._r0({k: np.array([v]) for k, v in known.items()})
         )
-        routes = {name: value_of(f.expanded, known) for name, f in (self._routes or {}).items()}
+        exprs = {name: formula.expanded for name, formula in (self._routes or {}).items()}
+        is_closed = set(names_in(*exprs.values())) <= known.keys()
+        routes = {name: value_of(expr, known) for name, expr in exprs.items() if is_closed}
         whole = sum(routes.values())
         add_up = whole and math.isclose(whole, cycle, rel_tol=1e-6)
         r0 = {"spectral_radius": radius, "per_cycle": cycle if math.isfinite(cycle) else None}
@@ -218,16 +218,6 @@ class View:
         return report(
             self._unbound.with_values(values), self.session.data, lang=lang, **self._fitting()
         ).html
-
-
-def _bound(model: Model, session: Session) -> tuple[Model, Dataset]:
-    """The model with its data. Unlike in a fit, no parameter need be free."""
-    followed, column = covariates(model, session.tables, session.setup.column)
-    model, series = bind(model, session.tables, column, [one.name for one in followed.values()])
-    dataset = place(model, series, as_date(session.setup.start))
-    if dataset.clock:
-        model = model._with([d.Setting("start", dataset.clock.origin.isoformat())])
-    return following(model, followed, dataset)
 
 
 def _curve(run: Simulation, name: str) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def save_fit(fit: Fit, path: files.PathLike) -> None:
         "version": VERSION,
         "name": fit.model.name,
         "model": model_text(fit._given),
-        **{key: whole[key] for key in ("parameters", "quantities", *_NUMBERS)},
+        **{key: whole[key] for key in ("parameters", "quantities", *_NUMBERS, "posterior_mode")},
         "clock": clock and {"origin": clock.origin.isoformat(), "unit": clock.unit},
         "data": [_packed_series(one) for one in fit._dataset.observed],
         "fitted": fit._fitted.tolist(),
@@ -154,6 +154,7 @@ def _unpacked(document: dict[str, Any]) -> Fit:
         _fitted=np.array(document["fitted"], dtype=float).reshape(dataset.values.shape),
         _posterior=document["posterior"] and _posterior(document["posterior"], tuple(given.ranges)),
         diagnostics=tuple(_diagnostic(*one) for one in document["diagnostics"]),
+        posterior_mode=bool(document.get("posterior_mode")),
     )
 
 

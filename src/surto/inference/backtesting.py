@@ -16,12 +16,11 @@ import numpy as np
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, warning
 from surto.display import Displayed
 from surto.engine.parallel import in_order
-from surto.inference.dataset import LONG_BEFORE, Dataset, Observed
+from surto.inference.dataset import Dataset, Observed
 from surto.inference.forecasting import LEVELS, predictive
 from surto.inference.problem import Problem
 from surto.inference.sampling import Goal, sample
-from surto.inference.search import search, starting_points
-from surto.model import declarations as d
+from surto.inference.search import multistart
 from surto.model.evaluate import Array
 from surto.model.model import Model
 
@@ -120,10 +119,12 @@ def baseline(past: Array, horizon: int) -> Array:
 def _known_at(model: Model, time: float) -> Model:
     """The model with each table cut off at the origin, and its last known value kept from there."""
     cut = []
-    for table in (table for table in model._all(d.Input) if not table.repeats):
-        rows = int(np.searchsorted(table.times, time - model._lead(table) - 1e-9))
-        if rows < (2 if table.times[0] <= -LONG_BEFORE else 1):
-            raise error(Code.FIT_FAILED, f"no value of {table.name} is known by t = {time:g}")
+    for name, placed in model._tables.items():
+        table, rows = placed.declared, int(np.searchsorted(placed.times, time - placed.lead - 1e-9))
+        if table.repeats:
+            continue
+        if rows < 1 + table.is_covariate:
+            raise error(Code.FIT_FAILED, f"no value of {name} is known by t = {time:g}")
         cut.append(replace(table, times=table.times[:rows], values=table.values[:rows], end=None))
     return model._with(cut) if cut else model
 
@@ -140,9 +141,7 @@ def _from_origin(
             futures.append(future.rows(_horizons(pasts[-1], future) <= horizon))
     try:
         problem = Problem(_known_at(model, time), Dataset(tuple(pasts), dataset.clock))
-        posterior = sample(
-            problem, search(problem, starting_points(problem, STARTS, seed)), GOAL, seed
-        )
+        posterior = sample(problem, multistart(problem, STARTS, seed), GOAL, seed)
         draws = predictive(problem, posterior, futures, seed, drift, DRAWS)[0]
     except SurtoError as failure:
         if failure.exit_status != 1:
@@ -163,7 +162,9 @@ def _from_origin(
 
 def _horizons(past: Observed, future: Observed) -> np.ndarray:
     """How many periods ahead each row lies. A missing period still counts."""
-    ahead = np.round((future.ends - past.ends[-1]) / (future.ends - future.starts)).astype(int)
+    # A count has a period of its own. A level may be measured on one day in many.
+    lengths = future.ends - future.starts if past.kind == "incidence" else past.spacing or np.inf
+    ahead = np.round((future.ends - past.ends[-1]) / lengths).astype(int)
     return np.asarray(np.maximum(ahead, np.arange(len(ahead)) + 1))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,9 @@ from surto.model import declarations as d
 from surto.model.clock import Clock
 from surto.model.evaluate import Array
 from surto.model.model import Model
+from surto.model.remarks import assumed_days
 from surto.model.units import DAYS_IN
+from surto.tables import counts
 from surto.tables.dates import DAY
 from surto.tables.series import Series
 
@@ -23,8 +25,6 @@ from surto.tables.series import Series
 _DECIMALS = 10
 # A running total is corrected downwards now and then, but not in this share of its rows.
 MOST_FALLS = 0.25
-# A covariate's table begins this long before t = 0, with a copy of its first value.
-LONG_BEFORE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,19 @@ class Observed:
         """The measured values."""
         return self.series.values
 
+    @property
+    def at_moments(self) -> bool:
+        """Whether each value belongs to a moment, and not to a period or to the end of one."""
+        return bool((self.starts == self.ends).all())
+
+    @property
+    def spacing(self) -> float:
+        """The usual time from one row to the next."""
+        gaps = np.sort(np.diff(self.ends))
+        return (
+            float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else float(self.ends[0] - self.starts[0])
+        )
+
     def label(self, row: int) -> str:
         """A row's period, as the user's file has it."""
         series = self.series
@@ -49,8 +62,7 @@ class Observed:
 
     def rows(self, kept: np.ndarray | slice) -> Observed:
         """Some of the rows."""
-        s = self.series
-        series = replace(s, starts=s.starts[kept], ends=s.ends[kept], values=s.values[kept])
+        series = counts.rows(self.series, kept)
         return replace(self, series=series, starts=self.starts[kept], ends=self.ends[kept])
 
 
@@ -88,6 +100,11 @@ class Dataset:
         stops = [np.searchsorted(self.times, one.ends) for one in self.observed]
         return np.concatenate(series), np.concatenate(stops)
 
+    @property
+    def closing(self) -> list[str]:
+        """The series that are read at the last instant of a period of days."""
+        return [one.name for one in self.observed if self.clock and not one.at_moments]
+
     def schedule(self, model: Model, rtol: float, max_steps: int = MAX_STEPS) -> Schedule:
         """Stops at `times`, with each incidence starting afresh where its own periods start."""
         keep = np.ones((len(self.times), len(model.observations)))
@@ -103,20 +120,59 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
     """Put each observation's series on the time axis."""
     kinds = {observation.name: observation.kind for observation in model._all(d.Observation)}
     found = [item for one in series.values() for item in one.diagnostics]
+    series = {
+        name: _on_own_days(one) if kinds[name] == "prevalence" else one
+        for name, one in series.items()
+    }
     clock = _clock(model, series, start, found)
     observed = []
     for name, one in series.items():
-        _check_kind(name, kinds[name], one)
+        if kinds[name] == "incidence" and one.cumulative:
+            one = _as_increments(name, one, found)
         if clock:
-            starts, ends = clock.time(one.starts), clock.time(one.ends + DAY)
+            starts, ends = _dated_periods(clock, one)
+            found += _on_bare_dates(kinds[name], one)
         else:
             starts, ends = _plain_times(model, kinds[name], one, found)
         placed = Observed(name, kinds[name], one, starts.round(_DECIMALS), ends.round(_DECIMALS))
+        if kinds[name] == "cumulative" and not one.cumulative:
+            placed = _as_totals(placed, found)
         observed.append(_from_time_zero(placed, found))
     if unmeasured := [name for name in kinds if name not in series]:
         message = Text("the fit has no data for {names}", names=listing(unmeasured))
         found.append(note(Code.ASSUMPTION, message, Text("name a column with --column NAME=…")))
     return Dataset(tuple(observed), clock, tuple(dict.fromkeys(found)))
+
+
+def _on_own_days(series: Series) -> Series:
+    """A level measured on a bare date belongs to that date, however far off the next one is."""
+    if series.dated and series._timing == "bare":
+        return replace(series, ends=series.starts, _timing="day")
+    return series
+
+
+def _dated_periods(clock: Clock, series: Series) -> tuple[Array, Array]:
+    starts = clock.time(series.starts)
+    return starts, starts if series._timing == "moment" else clock.time(series.ends + DAY)
+
+
+def _on_bare_dates(kind: str, series: Series) -> Iterator[Diagnostic]:
+    """Where a date could stand for two times, and the file does not say which."""
+    if kind == "incidence" and series._timing == "moment":
+        message = f"{series.name} counts the cases of periods, and so cannot be read at moments"
+        raise error(Code.FIT_SETUP, message, "leave out --period moment")
+    if kind == "cumulative" and series._timing == "bare" and (series.ends > series.starts).any():
+        message = Text(
+            "each date of {name} is taken to open a period, "
+            "so its total is that of {days} days later",
+            name=series.name,
+            days=int((series.ends[0] - series.starts[0]) / DAY),
+        )
+        fix = Text("if each is the total up to its date, give --dates end; if not, --dates start")
+        yield warning(Code.TABLE_TIME, message, fix)
+    elif series._timing == "day":
+        message = Text("each value of {name} is read at the end of its day", name=series.name)
+        yield note(Code.TABLE_TIME, message, Text("for its beginning, give --period moment"))
 
 
 def _clock(
@@ -131,8 +187,7 @@ def _clock(
         message = "some series have dates and others have plain times"
         raise error(Code.FIT_SETUP, message, "give all of them dates, or all of them times")
     if model.time_unit is None:
-        message = Text("the model states no unit of time, so its rates are taken to be per day")
-        found.append(warning(Code.ASSUMPTION, message, Text("add a line such as `time day`")))
+        found.append(assumed_days())
     firsts = np.array(
         [one.starts[0] if one.first_start is None else one.first_start for one in dated]
     )
@@ -148,7 +203,11 @@ def _plain_times(
         message = Text(
             "{name} has cases at time 0, so each time opens its period", name=series.name
         )
-        found.append(note(Code.ASSUMPTION, message))
+        fix = Text(
+            "if so, give --dates start; if each time closes its period and the first row holds "
+            "the initial cases, --dates end"
+        )
+        found.append(warning(Code.ASSUMPTION, message, fix))
     if (scale := _scale(model, series)) != 1:
         message = Text(
             "the times in the data were converted: one {given} is {scale} in the model's time",
@@ -160,7 +219,8 @@ def _plain_times(
 
 
 def _times_open_periods(kind: str, series: Series) -> bool:
-    return bool(kind == "incidence" and series.ends[0] == 0 and series.values[0] != 0)
+    is_open = kind == "incidence" and series._timing == "bare"
+    return bool(is_open and series.ends[0] == 0 and series.values[0] != 0)
 
 
 def _scale(model: Model, series: Series) -> float:
@@ -183,22 +243,54 @@ def periods_beside(dataset: Dataset, model: Model, series: Series) -> tuple[Arra
         message = f"only one of {series.name} and the data has dates"
         raise error(Code.FIT_SETUP, message, "give both of them dates, or both of them times")
     if dataset.clock:
-        starts, ends = dataset.clock.time(series.starts), dataset.clock.time(series.ends + DAY)
+        starts, ends = _dated_periods(dataset.clock, series)
     else:
         opening = any(_times_open_periods(one.kind, one.series) for one in dataset.observed)
         starts, ends = _plain_periods(series, opening, _scale(model, series))
     return starts.round(_DECIMALS), ends.round(_DECIMALS)
 
 
-def _check_kind(name: str, kind: str, series: Series) -> None:
-    if kind == "incidence" and series.cumulative:
-        message = f"{series.name} holds running totals, but {name} counts the new cases of a period"
-        fix = f"write `observe {name} = cumulative(…)`, and say with --start when the count began"
-        raise error(Code.FIT_SETUP, message, fix)
+def _as_increments(name: str, series: Series, found: list[Diagnostic]) -> Series:
+    if len(series) < 2:
+        message = f"{series.name} holds one running total, but {name} counts new cases"
+        raise error(Code.FIT_SETUP, message, f"write `observe {name} = cumulative(…)`")
+    message = Text(
+        "{column} holds running totals, so {name} is fitted to their differences",
+        column=series.name,
+        name=name,
+    )
+    found.append(note(Code.ASSUMPTION, message))
+    return replace(counts.increments(series), _timing="stated")
+
+
+def _as_totals(one: Observed, found: list[Diagnostic]) -> Observed:
+    """A series for a running total, that the file does not say is one."""
+    series, fix = one.series, f"write `observe {one.name} = incidence(…)`"
     falls = np.count_nonzero(np.diff(series.values) < 0)
-    if kind == "cumulative" and not series.cumulative and falls > max(2, MOST_FALLS * len(series)):
-        message = f"{name} is a running total, but {series.name} falls {falls} times"
-        raise error(Code.FIT_SETUP, message, f"write `observe {name} = incidence(…)`")
+    if series.cumulative is None:
+        message = Text(
+            "{name} is a running total, but {column} falls {count} times",
+            name=one.name,
+            column=series.name,
+            count=falls,
+        )
+        if falls > max(2, MOST_FALLS * len(series)):
+            raise error(Code.FIT_SETUP, message, f"{fix}, or give --counts new")
+        if falls:
+            found.append(
+                warning(Code.TABLE_VALUE, message, Text("give --counts cumulative or --counts new"))
+            )
+        return one
+    one = _from_time_zero(replace(one, kind="incidence"), found)
+    if one.starts[0] > 0 or counts.has_gaps(one.series):
+        why = f"{series.name} holds new cases, but not all since t = 0, so they make no total"
+        raise error(Code.FIT_SETUP, why, fix)
+    message = Text(
+        "the new cases in {column} are added up for {name}", column=series.name, name=one.name
+    )
+    found.append(note(Code.ASSUMPTION, message))
+    totals = replace(one.series, values=one.values.cumsum(), cumulative=True)
+    return replace(one, kind="cumulative", series=totals)
 
 
 def _from_time_zero(one: Observed, found: list[Diagnostic]) -> Observed:

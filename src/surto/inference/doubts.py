@@ -6,17 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from surto.analysis.disease_free import reference_state
-from surto.analysis.infected import infected_states
-from surto.analysis.threshold import changes_with_time
 from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
+from surto.engine import outcomes
 from surto.inference import noise
-from surto.inference.dataset import Observed
+from surto.inference.dataset import Dataset, Observed
 from surto.inference.problem import Problem
 from surto.inference.search import FINE_RTOL
+from surto.model import declarations as d
 from surto.model.evaluate import Array
-from surto.model.model import Model
-from surto.model.transfers import transfers
 
 # Below this share of the information about its parameters, what is left about a combination of
 # them is the solver's own error.
@@ -25,7 +22,8 @@ NO_INFORMATION = 1e-11
 POOR_FACTOR = 3.0
 # Pearson's statistic for each degree of freedom, beyond which counts are not Poisson.
 OVERDISPERSED = 2.0
-HIGH_ATTACK_RATE, LOW_REPORTING = 0.5, 0.01
+# Series whose residuals differ in size by more than this factor do not share a variance.
+UNEQUAL_NOISE = 4.0
 # A series whose first value is this share of its largest has missed the rise.
 LATE_SHARE = 0.25
 # A curve whose total is off by this factor, and by so many cases, is not at the data's level.
@@ -96,6 +94,8 @@ def on_residuals(problem: Problem, values: Array, fitted: Array) -> Iterator[Dia
     """Signs that the noise is not what the likelihood takes it for."""
     dataset = problem.dataset
     dispersions = problem.dispersions(values[None], fitted[None], FINE_RTOL)
+    if problem.least_squares:
+        yield from _on_pooling(dataset, fitted)
     for group, dispersion in zip(problem.groups, dispersions, strict=True):
         for one in (one for one in dataset.observed if one.name in group.names):
             mean = fitted[dataset.slices[one.name]]
@@ -158,6 +158,14 @@ def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterat
             times=pearson,
         )
         yield warning(Code.RESIDUALS, message, Text("use --noise negbin"))
+    if family == "binomial" and count >= 10 and pearson > OVERDISPERSED:
+        message = Text(
+            "{name} varies {times} times more than binomial counts would, "
+            "so the intervals are too narrow",
+            name=one.name,
+            times=pearson,
+        )
+        yield warning(Code.RESIDUALS, message)
     if (
         one.kind == "incidence"
         and count >= 10
@@ -172,47 +180,30 @@ def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterat
         yield warning(Code.LATE_START, message)
 
 
-def attack_rate(model: Model, end: dict[str, float]) -> tuple[str, float, float] | None:
-    """The susceptible state that is most used up at the end: its name, the share, and the
-    number."""
-    infected, before = infected_states(model), reference_state(model)
-    sources = {
-        t.source for t in transfers(model) if t.source not in infected and t.target in infected
+def _on_pooling(dataset: Dataset, fitted: Array) -> Iterator[Diagnostic]:
+    """Least squares gives all series one variance, and so heeds only the one that misses most."""
+    left = dataset.values - fitted
+    sizes = {
+        name: float(np.sqrt(np.mean(left[rows] ** 2))) for name, rows in dataset.slices.items()
     }
-    used = {
-        state: before[state] - end[state]
-        for state in model.states
-        if state in sources and before[state] > 0
-    }
-    state = max(used, key=lambda s: used[s] / before[s], default=None)
-    return (state, used[state] / before[state], used[state]) if state and used[state] > 0 else None
-
-
-def on_attack_rate(
-    model: Model, attack: tuple[str, float, float], observed: Observed
-) -> Iterator[Diagnostic]:
-    """An outbreak that the fit makes far larger than the data show."""
-    state, share, infections = attack
-    message = Text(
-        "the fit implies that {share:.0%} of {state} were infected", share=share, state=state
-    )
-    seen = float(observed.values[-1] if observed.kind == "cumulative" else observed.values.sum())
-    counted = observed.kind != "prevalence" and 0 < seen < infections
-    if counted:
+    small, large = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
+    if sizes[large] > max(UNEQUAL_NOISE * sizes[small], 1e-5 * np.abs(dataset.values).max()):
         message = Text(
-            "{implied}, and that {name} shows {reported}% of those infections",
-            implied=message,
-            name=observed.name,
-            reported=float(f"{100 * seen / infections:.2g}"),
+            "least squares gives {large} and {small} one variance, though {large} scatters "
+            "{times:.0f} times as widely: {small} hardly counts, and what it alone measures "
+            "seems less certain than it is",
+            large=large,
+            small=small,
+            times=sizes[large] / max(sizes[small], 1e-300),
         )
-    if share < HIGH_ATTACK_RATE and not (counted and seen / infections < LOW_REPORTING):
-        yield note(Code.ATTACK_RATE, message)
-        return
-    fix = Text("compare that with a serological survey")
-    if not changes_with_time(model):
-        fix = Text(
-            "compare that with a serological survey: with constant rates a decline can "
-            "only mean that susceptibles ran out, "
-            "and the data cannot tell that from the end of a season, or from control"
-        )
-    yield warning(Code.ATTACK_RATE, message, fix)
+        fix = Text("give each series its own noise, with --noise normal or --noise negbin")
+        yield warning(Code.RESIDUALS, message, fix)
+
+
+def on_events(problem: Problem, values: Array) -> Iterator[Diagnostic]:
+    """Events and scenarios that play no part within the data. They may yet in a forecast."""
+    model = problem.model.with_values(dict(zip(problem.box.names, values.tolist(), strict=True)))
+    fired = problem.predictor.firings(values) if model._all(d.Event) else np.zeros(0)
+    for item in outcomes.idle(model, fired, float(problem.dataset.times[-1])):
+        message = Text("within the data, {finding}", finding=item.message)
+        yield note(Code.NO_EFFECT, message, at=item.location)

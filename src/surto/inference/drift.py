@@ -88,12 +88,24 @@ def _filtered(y: Array, means: Array, grid: Array) -> tuple[_Belief, Array]:
     return belief, likelihood
 
 
-def with_drift(y: Array, past: Array, future: Array, rng: np.random.Generator) -> Array:
-    """Future counts (draws by periods), given the model's means for the past and the future."""
+def with_drift(
+    y: Array, past: Array, future: Array, k: tuple[Array, Array], rng: np.random.Generator
+) -> Array:
+    """Future counts (draws by periods), given the model's means for the past and the future.
+
+    What drift explains is no longer noise, so the dispersion is estimated anew, but only between
+    the least and the greatest `k` that the model allows each draw.
+    """
     past, future = np.maximum(past, 0), np.maximum(future, 0)
-    logs = np.logaddexp.reduce(_filtered(y, past[:_DRAWS_FOR_WEIGHTS, None, :], _GRID)[1], axis=0)
+    least, most = (np.broadcast_to(1 / end, len(past)) for end in k[::-1])
+    grid = np.vstack((_GRID[:2], np.clip(_GRID[2], np.median(least), np.median(most))))
+    logs = np.logaddexp.reduce(_filtered(y, past[:_DRAWS_FOR_WEIGHTS, None, :], grid)[1], axis=0)
     weights = np.exp(logs - logs.max())
+    # Noise that the model states is taken at its word, unless the data speak for drift too.
+    if (least == most).all() and weights[0] >= weights.mean():
+        return noise.draw("negbin", future, 1 / least[:, None], rng)
     chosen = _GRID[:, rng.choice(len(weights), len(past), p=weights / weights.sum())]
+    chosen[2] = np.clip(chosen[2], least, most)
     level_change, trend_change, excess = chosen
     level, trend = _filtered(y, past, chosen)[0].draw(rng)
     levels = np.empty_like(future)

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from surto.analysis.threshold import basic_generations, is_seasonal
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, warning
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note, warning
 from surto.inference import doubts, noise
-from surto.inference.problem import Problem
+from surto.inference.attack_rate import on_attack_rate
+from surto.inference.priors import informative
+from surto.inference.problem import K_RANGE, Problem, numbers_tested
 from surto.inference.profile import Interval, profiles
 from surto.inference.result import Estimate, Fit, Summary
 from surto.inference.sampling import Goal, Posterior, sample
@@ -21,10 +23,11 @@ from surto.inference.search import (
     FINE_RTOL,
     FINE_TOLERANCE,
     Optimum,
+    multistart,
     search,
-    starting_points,
 )
 from surto.language.writer import model_text
+from surto.model import declarations as d
 from surto.model.evaluate import Array
 from surto.model.expr import Expr, node
 
@@ -32,6 +35,7 @@ from surto.model.expr import Expr, node
 BETTER = 0.01
 MOST_PROFILES = 4
 QUANTITY_DRAWS = 2000
+PRIORS_UNUSED = Text("give --posterior-mode for the best fit with them, or --posterior to sample")
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,18 @@ class Plan:
     quantities: Mapping[str, Expr] = field(default_factory=dict)
     # The search ends when a step gains less log-likelihood than this.
     tolerance: float = FINE_TOLERANCE
+    # Whether the estimates are the posterior's mode, and not the likelihood's maximum.
+    posterior_mode: bool = False
 
 
 def best_fit(problem: Problem, plan: Plan) -> Fit:
     """The maximum of the likelihood within the ranges, with whatever else the plan asks for."""
-    optimum = search(problem, starting_points(problem, plan.starts, plan.seed), plan.tolerance)
+    optimum = multistart(problem, plan.starts, plan.seed, plan.tolerance)
     derived = _Derived(problem, optimum.z, plan.quantities)
     intervals: list[Interval] = []
+    unsettled = frozenset[int]()
     for tries_left in reversed(range(MOST_PROFILES if plan.intervals else 0)):
-        intervals, better, cost = profiles(problem, optimum, derived, plan.level)
+        intervals, better, cost, unsettled = profiles(problem, optimum, derived, plan.level)
         if cost > optimum.cost - BETTER:
             break
         again = search(problem, better[None])
@@ -66,6 +73,12 @@ def best_fit(problem: Problem, plan: Plan) -> Fit:
         optimum = optimum._replace(z=again.z, cost=again.cost, converged=again.converged, agreed=1)
         derived = _Derived(problem, optimum.z, plan.quantities)
     result = _described(problem, optimum, derived, intervals, plan.level)
+    names = [*problem.box.names, *derived.exprs]
+    found = [
+        *_on_intervals(result, {names[place] for place in unsettled}),
+        *_on_priors(problem, plan),
+    ]
+    result = replace(result, diagnostics=(*result.diagnostics, *found))
     return with_posterior(result, problem, optimum, plan) if plan.posterior else result
 
 
@@ -124,12 +137,13 @@ def _described(
     found = [
         *dataset.diagnostics,
         *problem.predictor.remarks,
-        *_on_search(estimates, optimum),
+        *_on_search(problem, estimates, optimum),
         *doubts.on_identifiability(problem, optimum.z),
         *doubts.on_residuals(problem, values, fitted),
+        *doubts.on_events(problem, values),
+        *on_attack_rate(problem, values),
     ]
-    if attack := doubts.attack_rate(derived.model, problem.predictor.last_state(values)):
-        found += doubts.on_attack_rate(derived.model, attack, dataset.observed[0])
+    cost = optimum.cost - problem.penalty(optimum.z)
     return Fit(
         model=derived.model,
         parameters=estimates,
@@ -138,8 +152,8 @@ def _described(
             for name, value in derived.values.items()
         },
         sse=float(((dataset.values - fitted) ** 2).sum()),
-        log_likelihood=-optimum.cost,
-        aic=2 * optimum.cost + 2 * (len(values) + sum(group.estimated for group in problem.groups)),
+        log_likelihood=-cost,
+        aic=2 * cost + 2 * (len(values) + sum(group.estimated for group in problem.groups)),
         level=level,
         starts=optimum.starts,
         starts_agreed=optimum.agreed,
@@ -148,7 +162,39 @@ def _described(
         _dataset=dataset,
         _fitted=fitted,
         diagnostics=tuple(found),
+        posterior_mode=problem.with_priors,
     )
+
+
+def _on_intervals(fit: Fit, unsettled: set[str]) -> Iterator[Diagnostic]:
+    """An interval must hold its estimate, and rest on refits that settled."""
+    faulty = [
+        name
+        for name, one in (fit.parameters | fit.quantities).items()
+        if one.interval and (name in unsettled or not _holds(one.interval, one.value))
+    ]
+    if faulty:
+        message = Text(
+            "the profile of {names} did not settle, so its interval may be too narrow",
+            names=listing(faulty),
+        )
+        yield warning(Code.SELF_CHECK, message, Text("compare the interval from --posterior"))
+
+
+def _holds(interval: Interval, value: float) -> bool:
+    slack = 1e-4 * abs(value)
+    return interval.low - slack <= value <= interval.high + slack
+
+
+def _on_priors(problem: Problem, plan: Plan) -> Iterator[Diagnostic]:
+    names = informative(problem.model)
+    if names and not (plan.posterior or problem.with_priors):
+        message = Text(
+            "the best fit is that of the likelihood alone, "
+            "and makes no use of the priors of {names}",
+            names=listing(names),
+        )
+        yield warning(Code.ASSUMPTION, message, PRIORS_UNUSED)
 
 
 def with_posterior(fit: Fit, problem: Problem, optimum: Optimum, plan: Plan) -> Fit:
@@ -231,6 +277,9 @@ def _refuse_impossible(problem: Problem, fitted: Array) -> None:
     for one in problem.dataset.observed:
         family = problem.model._observation(one.name).noise
         mean = fitted[problem.dataset.slices[one.name]]
+        if family == "binomial" and (mean > 1.001 * numbers_tested(problem.model, one)).any():
+            message = f"{one.name} has binomial noise, so it must be a share, but it passes 1"
+            raise error(Code.FIT_SETUP, message, "write the share, as in `R/N ~ binomial(tested)`")
         impossible = (mean <= noise.LEAST_MEAN) & (one.values > 0)
         if family not in (None, "normal") and impossible.any():
             row = int(np.argmax(impossible))
@@ -242,8 +291,23 @@ def _refuse_impossible(problem: Problem, fitted: Array) -> None:
             )
 
 
-def _on_search(estimates: dict[str, Estimate], optimum: Optimum) -> Iterator[Diagnostic]:
-    if bound := [name for name, one in estimates.items() if one.at_bound]:
+def _on_search(
+    problem: Problem, estimates: dict[str, Estimate], optimum: Optimum
+) -> Iterator[Diagnostic]:
+    stated = (
+        seen.dispersion for seen in problem.model._all(d.Observation) if seen.noise == "negbin"
+    )
+    dispersions = {k.value for k in stated if k}
+    poisson = [
+        name for name in estimates if name in dispersions and estimates[name].value >= K_RANGE[1]
+    ]
+    if poisson:
+        message = Text(
+            "{names} is at its highest: the counts vary no more than Poisson's",
+            names=listing(poisson),
+        )
+        yield note(Code.AT_BOUND, message)
+    if bound := [name for name, one in estimates.items() if one.at_bound and name not in poisson]:
         message = Text(
             "{count} of {total} fitted parameters sit on a bound ({names}): their values, and "
             "whatever follows from them, come from the ranges and not from the data",

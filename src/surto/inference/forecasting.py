@@ -14,11 +14,14 @@ from surto.inference import noise
 from surto.inference.dataset import Dataset, Observed
 from surto.inference.drift import with_drift
 from surto.inference.predictor import Predictor
-from surto.inference.problem import Problem
+from surto.inference.priors import informative
+from surto.inference.problem import K_RANGE, Problem, numbers_tested
 from surto.inference.result import Fit
 from surto.inference.sampling import RTOL, Posterior
 from surto.model import declarations as d
+from surto.model.clock import Clock
 from surto.model.evaluate import Array
+from surto.model.model import Model
 from surto.tables.dates import DAY
 
 # The quantiles that forecast hubs ask for.
@@ -148,21 +151,40 @@ def contradiction(peak: Peak, one: Observed) -> Text | None:
 
 def periods_after(dataset: Dataset, one: Observed, count: int) -> Observed:
     """Further periods like the last, with zeros for values."""
-    series, steps = one.series, np.arange(count + 1)
+    series, steps, lengths = one.series, np.arange(count + 1), one.ends - one.starts
+    # A last row that also holds the days before it is no pattern for the next.
+    like = -2 if len(lengths) > 1 and lengths[-1] > 1.2 * lengths[-2] else -1
+    if dataset.clock and one.kind == "prevalence" and (series.starts == series.ends).all():
+        return _days_after(dataset.clock, one, count)
     if dataset.clock:
-        first, after = series.starts[-1], series.ends[-1] + DAY
-        months = np.array([first, after]).astype("datetime64[M]")
-        if (months.astype("datetime64[D]") == [first, after]).all():
-            edges = (months[1] + steps * (months[1] - months[0])).astype("datetime64[D]")
+        edges = np.array([series.starts[like], series.ends[like] + DAY, series.ends[-1] + DAY])
+        months = edges.astype("datetime64[M]")
+        if (months.astype("datetime64[D]") == edges).all():
+            edges = (months[2] + steps * (months[1] - months[0])).astype("datetime64[D]")
         else:
-            edges = after + steps * (after - first)
+            edges = edges[2] + steps * (edges[1] - edges[0])
         times, starts, ends = dataset.clock.time(edges), edges[:-1], edges[1:] - DAY
     else:
-        times = one.ends[-1] + steps * (one.ends[-1] - one.starts[-1])
-        edges = series.ends[-1] + steps * (series.ends[-1] - series.starts[-1])
+        times = one.ends[-1] + steps * lengths[like]
+        edges = series.ends[-1] + steps * (series.ends[like] - series.starts[like])
         starts, ends = edges[:-1], edges[1:]
     future = replace(series, starts=starts, ends=ends, values=np.zeros(count))
     return replace(one, series=future, starts=times[:-1].round(10), ends=times[1:].round(10))
+
+
+def _days_after(clock: Clock, one: Observed, count: int) -> Observed:
+    """Further dates on which a level is measured, as far apart as the past ones."""
+    dates, steps = one.series.starts, np.arange(count) + 1
+    months = dates.astype("datetime64[M]")
+    if len(dates) > 1 and len(set((dates - months).tolist())) == 1:
+        later = months[-1] + steps * np.diff(months).min()
+        days = later.astype("datetime64[D]") + (dates[-1] - months[-1])
+    else:
+        gaps = np.sort(np.diff(dates)) if len(dates) > 1 else [DAY]
+        days = dates[-1] + steps * gaps[(len(gaps) - 1) // 2]
+    starts, ends = (clock.time(x).round(10) for x in (days, days if one.at_moments else days + DAY))
+    future = replace(one.series, starts=days, ends=days, values=np.zeros(count))
+    return replace(one, series=future, starts=starts, ends=ends)
 
 
 def _joined(past: Observed, future: Observed) -> Observed:
@@ -188,13 +210,23 @@ def predictive(
     seed: int,
     drift: bool,
     draws: int = DRAWS,
+    then: Model | None = None,
 ) -> tuple[list[Array], list[Array]]:
-    """For each series, draws of its future values, and of its means over past and future."""
+    """For each series, draws of its future values, and of its means over past and future.
+
+    `then` is the model of the future, if that differs from the one that was fitted.
+    """
     rng, dataset = np.random.default_rng([seed, 3]), problem.dataset
     longer = Dataset(tuple(map(_joined, dataset.observed, futures)), dataset.clock)
     require(4 * draws * len(longer.values), "the forecast", "ask for a shorter horizon")
     values = posterior.sample(draws, rng)
-    means = Predictor(problem.model, longer, problem.box, problem.predictor.workers)(values, RTOL)
+    ahead = Predictor(then or problem.model, longer, problem.box, problem.predictor.workers)
+    means = ahead(values, RTOL)
+    if then:
+        # An event at the very end of the data comes after the last value was taken.
+        past = problem.predictor(values, RTOL)
+        for name, rows in dataset.slices.items():
+            means[:, longer.slices[name]][:, : rows.stop - rows.start] = past[:, rows]
     solved = np.isfinite(means).all(axis=1)
     if solved.mean() < 0.99:
         raise error(
@@ -202,11 +234,16 @@ def predictive(
             f"the model cannot be run so far ahead for {1 - solved.mean():.0%} of the posterior",
         )
     each = [means[solved][:, longer.slices[one.name]] for one in dataset.observed]
-    return _with_noise(problem, values[solved], each, drift, rng), each
+    return _with_noise(problem, values[solved], each, futures, drift, rng), each
 
 
 def _with_noise(
-    problem: Problem, values: Array, means: list[Array], drift: bool, rng: np.random.Generator
+    problem: Problem,
+    values: Array,
+    means: list[Array],
+    futures: list[Observed],
+    drift: bool,
+    rng: np.random.Generator,
 ) -> list[Array]:
     """Each series' future values, scattered about its means as the likelihood says."""
     observed = {one.name: one for one in problem.dataset.observed}
@@ -222,21 +259,41 @@ def _with_noise(
         for name in group.names:
             one = observed[name]
             if drift and group.family == "negbin" and one.kind != "cumulative":
-                found[name] = with_drift(one.values, past[name], future[name], rng)
+                k = _allowed_k(problem.model, name, dispersion[:, 0])
+                found[name] = with_drift(one.values, past[name], future[name], k, rng)
             else:
+                if group.family == "binomial":
+                    ahead = futures[list(observed).index(name)]
+                    dispersion = numbers_tested(problem.model, ahead)[None]
                 drawn = noise.draw(group.family, future[name], dispersion, rng)
                 found[name] = np.maximum(drawn, 0) if one.values.min() >= 0 else drawn
     return [found[name] for name in observed]
 
 
+def _allowed_k(model: Model, name: str, drawn: Array) -> tuple[Array, Array]:
+    """The range of a dispersion that is simply fitted. One that the model states is kept."""
+    dispersion = model._observation(name).dispersion
+    assert dispersion
+    if dispersion.op == "name" and dispersion.value in set(model.ranges) - set(informative(model)):
+        low, high = model.ranges[dispersion.value]
+        return np.array(max(low, K_RANGE[0])), np.array(high)
+    return drawn, drawn
+
+
 def outlooks(
-    problem: Problem, posterior: Posterior, horizon: int, seed: int, drift: bool
+    problem: Problem,
+    posterior: Posterior,
+    horizon: int,
+    seed: int,
+    drift: bool,
+    then: Model | None = None,
 ) -> dict[str, Outlook]:
     """The forecast of each observation."""
     require_room(horizon)
     dataset = problem.dataset
     ending = any(
-        table.end is not None and not table.repeats for table in problem.model._all(d.Input)
+        table.end is not None and not table.repeats
+        for table in (then or problem.model)._all(d.Input)
     )
     futures = [
         periods_after(dataset, one, horizon if ending else max(horizon, PEAK_PERIODS))
@@ -246,7 +303,7 @@ def outlooks(
     for one, future, draws, means in zip(
         dataset.observed,
         futures,
-        *predictive(problem, posterior, futures, seed, drift),
+        *predictive(problem, posterior, futures, seed, drift, then=then),
         strict=True,
     ):
         peak = (

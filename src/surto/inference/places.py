@@ -98,7 +98,7 @@ def _rows(plan: Plan, horizon: int | None, job: Job) -> list[Row]:
         return [head | {"status": "failed", "reason": job.problem}]
     try:
         model, dataset = job.problem
-        problem = Problem(_shared(model), dataset)
+        problem = Problem(_shared(model), dataset, with_priors=plan.posterior_mode)
         if horizon:
             require_data(problem)
         fit = best_fit(problem, plan)

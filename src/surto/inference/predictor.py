@@ -8,7 +8,6 @@ import numpy as np
 
 from surto.diagnostics import Diagnostic
 from surto.engine import outcomes
-from surto.engine.protocol import Report
 from surto.engine.simulation import solver_for
 from surto.engine.solve import Schedule, Solution, Solver
 from surto.inference.box import Box
@@ -33,7 +32,7 @@ class Predictor:
         self._columns = [list(model._inputs).index(name) for name in box.names]
         self._schedules: dict[float, Schedule] = {}
         self.remarks: tuple[Diagnostic, ...] = ()
-        seen = model._inline([model._observation(name).value for name in self._names])
+        seen = model._inline([model._observation(name).mean for name in self._names])
         acts = model._inline([e for event in model._all(d.Event) for e in event.expressions])
         used = set(names_in(*model._rhs, *model._initial, *seen, *acts))
         # A parameter of the noise alone needs no sensitivities.
@@ -48,7 +47,7 @@ class Predictor:
 
     def __call__(self, values: Array, rtol: float) -> Array:
         series, stops = self.dataset.positions
-        solution = self._solve(solver_for(self.model, self._names), values, rtol)
+        solution = self._solve(self._solver(), values, rtol)
         return solution.values[series, :, stops].T
 
     def with_slopes(self, values: Array, rtol: float) -> tuple[Array, Array]:
@@ -57,7 +56,7 @@ class Predictor:
         slopes = np.zeros((len(values), len(series), len(self.box.names)))
         if not self.exact:
             return self._with_differences(values, rtol, slopes)
-        solver = solver_for(self.model, self._names, [self.box.names[i] for i in self.moving])
+        solver = self._solver([self.box.names[index] for index in self.moving])
         solved = self._solve(solver, values, rtol).values
         blocks = solved.reshape(-1, len(self._names), *solved.shape[1:])[:, series, :, stops]
         slopes[:, :, self.moving] = blocks[:, 1:].transpose(2, 0, 1)
@@ -75,19 +74,19 @@ class Predictor:
         )
         return solved[0], slopes
 
-    def last_state(self, values: Array) -> dict[str, float]:
-        """The states at the end of the data, from whichever solver is already compiled."""
-        sensitive = [self.box.names[index] for index in self.moving] if self.exact else []
-        report = self._solve(
-            solver_for(self.model, self._names, sensitive), values[None], 1e-9
-        ).reports[0]
-        return dict(zip(self.model.states, report[Report.VARIABLES :].tolist(), strict=False))
+    def firings(self, values: Array) -> Array:
+        """How often each event fires within the data."""
+        return outcomes.firings(self.model, self._solve(self._solver(), values[None], 1e-9).reports)
 
     def failure(self, values: Array) -> Diagnostic | None:
         """Why the solver fails at these values, if it does."""
-        report = self._solve(solver_for(self.model, self._names), values[None], 1e-8).reports[0]
+        report = self._solve(self._solver(), values[None], 1e-8).reports[0]
         inputs = self.inputs(values[None])[0]
         return outcomes.failure(self.model, inputs, report) if report[0] else None
+
+    def _solver(self, sensitive_to: Sequence[str] = ()) -> Solver:
+        closing = self.dataset.closing if self.model._tables else ()
+        return solver_for(self.model, self._names, sensitive_to, closing)
 
     def _solve(self, solver: Solver, values: Array, rtol: float) -> Solution:
         if rtol not in self._schedules:

@@ -26,6 +26,14 @@ _DENSITIES: dict[str, Callable[..., Array]] = {
 }
 # Quantiles come from the density on a grid this fine.
 _GRID = 20_000
+# These say only on what scale a range is flat, and so favour no value on that scale.
+_FLAT = ("uniform", "loguniform")
+_STEP = 1e-6
+
+
+def informative(model: Model) -> list[str]:
+    """The parameters whose priors favour some values within their ranges."""
+    return [p.name for p in model._all(d.Parameter) if p.prior and p.prior[0] not in _FLAT]
 
 
 class Priors:
@@ -35,6 +43,7 @@ class Priors:
         self.box = box
         stated = {parameter.name: parameter for parameter in model._all(d.Parameter)}
         self._each = []
+        self._informative = np.isin(box.names, informative(model))
         for name, low, high in zip(box.names, box.low, box.high, strict=True):
             family, exprs = stated[name].prior or ("loguniform" if low > 0 else "uniform", ())
             args = evaluate(model._inline(exprs), model._inputs).tolist()
@@ -52,11 +61,25 @@ class Priors:
                 raise error(Code.BAD_VALUE, message, "", stated[name].at)
             self._each.append((_DENSITIES[family], args))
 
-    def _log_densities(self, z: Array) -> Array:
-        values = self.box.from_cube(z)
+    def _of_values(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
             own = [density(values[:, i], *args) for i, (density, args) in enumerate(self._each)]
-        return np.column_stack(own) + np.log(self.box.slope(values))
+        return np.column_stack(own)
+
+    def _log_densities(self, z: Array) -> Array:
+        values = self.box.from_cube(z)
+        return np.asarray(self._of_values(values) + np.log(self.box.slope(values)))
+
+    def penalty(self, z: Array) -> tuple[Array, Array, Array]:
+        """Minus the log density of each informative prior, with its slope and its curvature by
+        the cube's coordinates. The density is that of the parameter itself."""
+        z = np.clip(z, 2 * _STEP, 1 - 2 * _STEP)
+        below, here, above = (
+            -np.where(self._informative, self._of_values(self.box.from_cube(z + k * _STEP)), 0)
+            for k in (-1, 0, 1)
+        )
+        bend = np.maximum((above - 2 * here + below) / _STEP**2, 0)
+        return here, (above - below) / (2 * _STEP), bend
 
     def log_density(self, z: Array) -> Array:
         """At points of the cube, with the change of scale taken into account."""

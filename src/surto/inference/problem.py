@@ -8,13 +8,15 @@ import numpy as np
 
 from surto.analysis.field import Field
 from surto.diagnostics import Code, error
+from surto.engine.system import JUST_BEFORE
 from surto.inference import noise
 from surto.inference.box import Box
 from surto.inference.dataset import Dataset, Observed
 from surto.inference.predictor import Predictor
+from surto.inference.priors import Priors
 from surto.inference.trust_region import Quadratic
 from surto.model import declarations as d
-from surto.model.evaluate import Array
+from surto.model.evaluate import Array, evaluate
 from surto.model.expr import ONE, names_in, number, symbol
 from surto.model.model import Model
 
@@ -48,15 +50,27 @@ def with_dispersions(model: Model) -> Model:
 
 
 class Problem:
-    """The cost is the negative log-likelihood. Points are rows of coordinates in `box`."""
+    """The cost is the negative log-likelihood. Points are rows of coordinates in `box`.
 
-    def __init__(self, model: Model, dataset: Dataset, workers: int | None = 1) -> None:
-        self.model, self.dataset = model, dataset
-        self.box = Box(model.ranges, model.parameters)
-        self.predictor = Predictor(model, dataset, self.box, workers)
+    `with_priors`, what `quadratic` gives includes the priors, so a search finds the posterior mode.
+    """
+
+    def __init__(
+        self, model: Model, dataset: Dataset, workers: int | None = 1, with_priors: bool = False
+    ) -> None:
+        self.model, self.dataset, self.with_priors = model, dataset, with_priors
+        self.predictor = Predictor(model, dataset, Box(model.ranges, model.parameters), workers)
+        self.use(self.predictor.box)
         seen = [model._observation(one.name) for one in dataset.observed]
+        self._tested = {
+            one.name: numbers_tested(model, one)[None]
+            for observation, one in zip(seen, dataset.observed, strict=True)
+            if observation.noise == "binomial"
+        }
         for observation, one in zip(seen, dataset.observed, strict=True):
             _check_support(observation.noise, one)
+        for name, tested in self._tested.items():
+            _check_tested(dataset.observed[list(dataset.slices).index(name)], tested[0])
         self.least_squares = not any(observation.noise for observation in seen)
         if self.least_squares:
             seen = seen[:1]
@@ -66,9 +80,19 @@ class Problem:
                 Group(o.noise or "normal", dataset.slices[o.name], _is_estimated(o), (o.name,))
                 for o in seen
             ]
-        dispersions = model._inline([observation.dispersion or ONE for observation in seen])
+        stated = [None if o.name in self._tested else o.dispersion for o in seen]
+        dispersions = model._inline([dispersion or ONE for dispersion in stated])
         self._dispersions = Field(dispersions, self.box.names, model._inputs)
         self._fits_dispersion = bool(set(names_in(*dispersions)) & set(self.box.names))
+
+    def use(self, box: Box) -> None:
+        """Go on with the same ranges on other scales."""
+        self.box = self.predictor.box = box
+        self._priors = Priors(self.model, box) if self.with_priors else None
+
+    def penalty(self, z: Array) -> float:
+        """The priors' part of the cost at one point."""
+        return float(self._priors.penalty(z[None])[0].sum()) if self._priors else 0.0
 
     @property
     def estimates_noise(self) -> bool:
@@ -76,10 +100,12 @@ class Problem:
         return self._fits_dispersion or any(group.estimated for group in self.groups)
 
     def dispersions(self, values: Array, means: Array, rtol: float) -> list[Array]:
-        """Each group's dispersion, as a column."""
+        """Each group's dispersion, as a column; or for a binomial the numbers tested, as a row."""
         found = list(self._dispersions(values.T).reshape(len(self.groups), -1, 1))
         for index, group in enumerate(self.groups):
-            if group.estimated:
+            if group.family == "binomial":
+                found[index] = self._tested[group.names[0]]
+            elif group.estimated:
                 y = self.dataset.values[group.rows]
                 left = noise.residuals(group.family, y, means[:, group.rows])
                 # A perfect fit has no finite likelihood; the solver's own error sets the limit.
@@ -113,15 +139,44 @@ class Problem:
                 by = noise.slopes(group.family, y, means[:, group.rows], dispersions[index])
                 gradient += (by.by_mean[:, None, :] @ J)[:, 0]
                 hessian += (J.swapaxes(1, 2) * by.mean_weight[:, None, :]) @ J
-                if self._fits_dispersion and not group.estimated and group.family != "poisson":
+                has_dispersion = group.family not in ("poisson", "binomial")
+                if self._fits_dispersion and has_dispersion and not group.estimated:
                     D = self._dispersions.jacobian(values.T)[:, index] * self.box.slope(values)
                     gradient += np.sum(by.by_dispersion, axis=1, keepdims=True) * D
                     weight = np.sum(by.dispersion_weight, axis=1)[:, None, None]
                     hessian += weight * D[:, :, None] * D[:, None, :]
-            sound = np.isfinite(gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
-            return Quadratic(
-                np.where(sound, self._total(means, dispersions), np.inf), gradient, hessian
-            )
+            cost = self._total(means, dispersions)
+            if self._priors:
+                penalty, slope, bend = self._priors.penalty(z)
+                cost, gradient = cost + penalty.sum(axis=1), gradient + slope
+                hessian += bend[:, None, :] * np.eye(z.shape[1])
+            sound = np.isfinite(cost + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+            return Quadratic(np.where(sound, cost, np.inf), gradient, hessian)
+
+
+def numbers_tested(model: Model, one: Observed) -> Array:
+    """The n of a binomial in each row, read at the same time as its share."""
+    seen = model._observation(one.name)
+    assert seen.dispersion
+    [tested] = model._inline([seen.dispersion])
+    if fitted := [name for name in names_in(tested) if name in model.ranges]:
+        message = f"the number tested for {one.name} must be known, but {fitted[0]} is fitted"
+        raise error(Code.FIT_SETUP, message, 'read it from the data: `param n = 1 from "column"`')
+    is_closing = one.kind == "incidence" or (one.series.dated and not one.at_moments)
+    covariates = (table for table in model._all(d.Input) if table.is_covariate)
+    is_early = is_closing or any(table.name in names_in(seen.dispersion) for table in covariates)
+    times = np.maximum(one.ends - JUST_BEFORE * is_early, 0)
+    return np.asarray(evaluate([tested], model._inputs | {"t": times})[0])
+
+
+def _check_tested(one: Observed, tested: Array) -> None:
+    impossible = (tested < one.values) | (tested != tested.round())
+    for row in np.flatnonzero(impossible)[:1]:
+        message = (
+            f"binomial noise needs counts of positives out of a whole number tested, but "
+            f"{one.name} is {one.values[row]:g} out of {tested[row]:g} at {one.label(row)}"
+        )
+        raise error(Code.FIT_SETUP, message, "write the share on the left, and binomial(tested)")
 
 
 def _is_estimated(observation: d.Observation) -> bool:

@@ -28,6 +28,10 @@ LONGEST_STRIDE = 0.25
 # The penalty is this many times stiffer than a profile that would end at the target.
 STIFFNESS = 10.0
 _STEP = 1e-4
+# A refit that ends beyond the mark without settling is given this many times the iterations.
+PATIENCE = 5
+# How often tracks start again from a further point that another track has found.
+RESTARTS = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class Profiles(NamedTuple):
     intervals: list[Interval]
     best_z: Array
     best_cost: float
+    # The places of the intervals with an end that rests on a refit that never settled.
+    unsettled: frozenset[int]
 
 
 def allowed_fall(problem: Problem, level: float) -> float:
@@ -80,6 +86,10 @@ class _Coordinates:
             return float(self.problem.box.from_cube(np.full(self.free, np.clip(g, 0, 1)))[which])
         centre = self.centre[which - self.free]
         return float(centre * np.exp(g) if centre > 0 else centre + g * (-centre or 1))
+
+    def every(self, z: Array) -> Array:
+        """All the coordinates (rows) of some points (columns)."""
+        return np.vstack((z.T, self._relative(self.derived(self.problem.box.from_cube(z)))))
 
     def __call__(self, z: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
         """Each point's own coordinate, and its gradient."""
@@ -122,7 +132,7 @@ class _Tracks:
         )
         self.inner, self.inner_depth, self.lag = np.zeros((3, len(self.which)))
         self.outer, self.outer_depth = np.full((2, len(self.which)), np.inf)
-        self.open = self.room < 1e-9
+        self.open, self.unsettled = self.room < 1e-9, np.zeros(len(self.which), dtype=bool)
         self.live = ~self.open & np.isfinite(self.origin)
 
     def crossing(self) -> Array:
@@ -161,13 +171,44 @@ class _Tracks:
             )
 
         found = minimise(penalised, self.z[rows], TOLERANCE, ITERATIONS)
-        g = self.coordinates(found.z, self.which[rows])[0]
-        self._take(
-            rows,
-            found.z,
-            self.sign[rows] * (g - self.origin[rows]),
-            self.problem.quadratic(found.z, RTOL).cost,
-            aim,
+        z, left = found.z, found.left
+        # Any point within the mark is proof; one beyond it is so only if no better lies there.
+        limit = self.cost + self.mark**2 / 2
+        if (again := np.flatnonzero(~found.stopped & (found.cost > limit))).size:
+            longer = minimise(
+                lambda z, index: penalised(z, again[index]),
+                z[again],
+                TOLERANCE,
+                PATIENCE * ITERATIONS,
+            )
+            z[again], left[again] = longer.z, longer.left
+        reached = self.sign[rows] * (self.coordinates(z, self.which[rows])[0] - self.origin[rows])
+        cost = self.problem.quadratic(z, RTOL).cost
+        is_nearer = (cost >= limit) & (reached < self.outer[rows])
+        self.unsettled[rows[is_nearer]] = (
+            np.isfinite(cost) & (left > 0.1) & (cost - left < limit)
+        )[is_nearer]
+        self._take(rows, z, reached, cost, aim)
+
+    def learn_from_others(self) -> None:
+        """Start a track again from any point within the mark that lies beyond its end."""
+        reached = self.sign[:, None] * (
+            self.coordinates.every(self.z)[self.which] - self.origin[:, None]
+        )
+        furthest = np.nan_to_num(reached, nan=0, posinf=0).argmax(axis=1)
+        reached = reached[np.arange(len(reached)), furthest]
+        rows = np.flatnonzero(np.isfinite(reached) & (reached > 1.01 * self.crossing() + 1e-9))
+        self.z[rows], self.inner_depth[rows] = (
+            self.z[furthest[rows]],
+            self.inner_depth[furthest[rows]],
+        )
+        self.inner[rows], self.stride[rows] = reached[rows], 0.1 * reached[rows]
+        self.outer[rows] = self.outer_depth[rows] = np.inf
+        self.open[rows], self.unsettled[rows], self.live[rows], self.lag[rows] = (
+            False,
+            False,
+            True,
+            0,
         )
 
     def _take(
@@ -223,7 +264,8 @@ def profiles(
             left = fall - max(optimum.other_costs[rival] - optimum.cost, 0)
             more = _around(problem, optimum.others[rival], derived, left)
             spans = list(map(_spanning, found.intervals, more.intervals))
-            found = min(found, more, key=lambda one: one.best_cost)._replace(intervals=spans)
+            best = min(found, more, key=lambda one: one.best_cost)
+            found = best._replace(intervals=spans, unsettled=found.unsettled | more.unsettled)
     return found
 
 
@@ -242,11 +284,16 @@ def _around(problem: Problem, z: Array, derived: Callable[[Array], Array], fall:
     coordinates = _Coordinates(problem, derived, z)
     with progress("Profiling", 1) as report, np.errstate(all="ignore"):
         tracks = _Tracks(problem, z, coordinates, np.sqrt(2 * fall))
-        for _ in range(ROUNDS):
-            if tracks.live.any():
-                tracks.advance()
-                report(1 - tracks.live.mean())
-    unfinished = tracks.open | (tracks.live & np.isinf(tracks.outer))
+        for attempt in range(RESTARTS + 1):
+            if attempt:
+                tracks.live[:] = False
+                tracks.learn_from_others()
+            for _ in range(ROUNDS):
+                if tracks.live.any():
+                    tracks.advance()
+                    report(1 - tracks.live.mean())
+            tracks.open |= tracks.live & np.isinf(tracks.outer)
+    unfinished = tracks.open
     # A parameter whose track never met the mark may lie anywhere up to the end of its range.
     distance = np.where(unfinished & np.isfinite(tracks.room), 2.0, tracks.crossing())
     ends = [
@@ -257,4 +304,5 @@ def _around(problem: Problem, z: Array, derived: Callable[[Array], Array], fall:
         Interval(ends[i], ends[i + 1], bool(unfinished[i]), bool(unfinished[i + 1]))
         for i in range(0, len(ends), 2)
     ]
-    return Profiles(found, tracks.best_z, tracks.best_cost)
+    unsettled = frozenset(tracks.which[tracks.unsettled].tolist())
+    return Profiles(found, tracks.best_z, tracks.best_cost, unsettled)

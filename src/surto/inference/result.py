@@ -63,6 +63,8 @@ class Fit(Displayed):
     _fitted: Array
     _posterior: Posterior | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    # Whether the values, and their profiles, take in the priors.
+    posterior_mode: bool = False
 
     @property
     def r0(self) -> dict[str, float | None] | None:
@@ -132,7 +134,7 @@ class Fit(Displayed):
             "aic",
             "level",
         )
-        search = ("starts", "starts_agreed", "converged")
+        search = ("starts", "starts_agreed", "converged", "posterior_mode")
         fixed = {k: v for k, v in self.model.parameters.items() if k not in self.parameters}
         chain = self._posterior
         sampler = chain and {

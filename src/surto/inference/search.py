@@ -8,9 +8,9 @@ import numpy as np
 
 from surto.diagnostics import Code, Diagnostic, SurtoError, error
 from surto.engine.memory import require
-from surto.inference.box import latin_hypercube
+from surto.inference.box import Box, latin_hypercube
 from surto.inference.problem import Problem
-from surto.inference.trust_region import minimise
+from surto.inference.trust_region import Minima, minimise
 from surto.model.evaluate import Array
 from surto.progress import progress
 
@@ -25,6 +25,14 @@ POLISHED = 4
 AGREEMENT = 0.05
 # A coordinate this near an end of its range is on it.
 ON_BOUND = 1e-4
+# A search that stops with this much log-likelihood still promised has stalled. Points around it
+# are then tried, at these distances and in so many directions, and it goes on from a better one.
+STALLED, POLL_DISTANCES, POLL_DIRECTIONS, MOST_POLLS = 0.02, np.geomspace(1e-5, 0.1, 9), 24, 8
+# A range from zero is also searched down to this share of its width: a rate of contact between
+# any two of a billion people is about 1e-10.
+DEEPEST = 1e-15
+# A value this far below its scale's linear part is too near zero to be resolved there.
+UNRESOLVED = 0.02
 
 
 class Optimum(NamedTuple):
@@ -38,6 +46,45 @@ class Optimum(NamedTuple):
     # Where every start ended.
     others: Array
     other_costs: Array
+
+
+def multistart(
+    problem: Problem, count: int, seed: int, tolerance: float = FINE_TOLERANCE
+) -> Optimum:
+    """The best fit from `count` starts. It may leave the problem on scales that suit that fit.
+
+    The scale of a range from zero comes from the model's own value, which may be wrong by many
+    powers of ten. So such ranges are searched again logarithmically, if anything points that way.
+    """
+    found, box = search(problem, starting_points(problem, count, seed), tolerance), problem.box
+    from_zero = (box.low == 0) & np.isin(np.arange(len(box.names)), problem.predictor.moving)
+    if not from_zero.any():
+        return found
+    is_tiny = from_zero & (box.from_cube(found.z) < UNRESOLVED * box.small)
+    problem.use(box.with_small(np.where(from_zero, DEEPEST * box.high, box.small)))
+    starts = starting_points(problem, count, seed)
+    if is_tiny.any() or problem.quadratic(starts, ROUGH_RTOL).cost.min() < found.cost:
+        deep = search(problem, starts, tolerance)
+        gain = found.cost - deep.cost
+        if gain > AGREEMENT or (gain > -AGREEMENT and _is_resolved(problem, deep, is_tiny)):
+            return _recentred(problem, box, deep, from_zero)
+    problem.use(box)
+    return found
+
+
+def _is_resolved(problem: Problem, optimum: Optimum, tiny: np.ndarray) -> bool:
+    """Whether the data tell these small values from zero."""
+    zeroed = np.where(tiny, 0.0, optimum.z)
+    return bool(problem.quadratic(zeroed[None], ROUGH_RTOL).cost[0] > optimum.cost + AGREEMENT)
+
+
+def _recentred(problem: Problem, box: Box, optimum: Optimum, from_zero: np.ndarray) -> Optimum:
+    """The same optimum, on the scales that it would have had as the model's own values."""
+    values, others = map(problem.box.from_cube, (optimum.z, optimum.others))
+    is_found = from_zero & (values > 100 * problem.box.small)
+    problem.use(box.with_small(np.where(is_found, np.minimum(0.3 * values, box.small), box.small)))
+    z, cost = _onto_bounds(problem, problem.box.to_cube(values).clip(0, 1), optimum.cost)
+    return optimum._replace(z=z, cost=cost, others=problem.box.to_cube(others).clip(0, 1))
 
 
 def starting_points(problem: Problem, count: int, seed: int) -> Array:
@@ -73,17 +120,40 @@ def search(problem: Problem, starts: Array, tolerance: float = FINE_TOLERANCE) -
     if not np.isfinite(rough.cost).any():
         raise _nowhere_solvable(problem)
     leaders = rough.z[np.argsort(rough.cost, kind="stable")[:POLISHED]]
-    fine = minimise(
-        lambda z, _: problem.quadratic(z, FINE_RTOL), leaders, tolerance, FINE_ITERATIONS
-    )
-    best = int(fine.cost.argmin())
-    z, cost = fine.z[best], float(fine.cost[best])
-    if np.isinf(cost):
+
+    def finish(points: Array) -> Minima:
+        return minimise(
+            lambda z, _: problem.quadratic(z, FINE_RTOL), points, tolerance, FINE_ITERATIONS
+        )
+
+    fine = finish(leaders)
+    if np.isinf(fine.cost).all():
         raise _nowhere_solvable(problem)
+    for tries_left in reversed(range(MOST_POLLS)):
+        best = int(fine.cost.argmin())
+        z, cost = fine.z[best], float(fine.cost[best])
+        settled = fine.stopped & (fine.cost < cost + ROUGH_TOLERANCE)
+        converged = bool(settled.any())
+        if not converged or (fine.left[settled] < STALLED).any():
+            break
+        points, costs = _poll(problem, z, tries_left)
+        # Beside points where the model cannot be solved, the best fit may lie among those.
+        converged = bool(costs.min() > cost - STALLED and np.isfinite(costs[0]).all())
+        if costs.min() > cost - STALLED or not tries_left:
+            break
+        fine = finish(points.reshape(-1, len(z))[np.argsort(costs, axis=None)[:POLISHED]])
     z, cost = _onto_bounds(problem, z, cost)
-    converged = bool((fine.converged & (fine.cost < cost + ROUGH_TOLERANCE)).any())
     agreed = np.count_nonzero(rough.cost < rough.cost.min() + AGREEMENT)
     return Optimum(z, cost, converged, len(starts), int(agreed), rough.z, rough.cost)
+
+
+def _poll(problem: Problem, z: Array, seed: int) -> tuple[Array, Array]:
+    """Points around one, by distance and direction, and their costs: a test without slopes."""
+    spokes = np.random.default_rng(seed).normal(size=(POLL_DIRECTIONS, len(z)))
+    spokes = np.vstack((np.eye(len(z)), spokes / np.linalg.norm(spokes, axis=1, keepdims=True)))
+    points = np.clip(z + POLL_DISTANCES[:, None, None] * np.vstack((spokes, -spokes)), 0, 1)
+    costs = problem.quadratic(points.reshape(-1, len(z)), FINE_RTOL).cost
+    return points, costs.reshape(points.shape[:2])
 
 
 def _onto_bounds(problem: Problem, z: Array, cost: float) -> tuple[Array, float]:

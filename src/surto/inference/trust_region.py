@@ -30,11 +30,16 @@ class Quadratic(NamedTuple):
 
 
 class Minima(NamedTuple):
-    """Where each start ended."""
+    """Where each start ended, and whether it `stopped` by itself, with iterations to spare.
+
+    Steps also stop where the trust region collapses, at a kink or against a failing solver. The
+    fall that the quadratic model still promises, `left`, tells that from a minimum.
+    """
 
     z: Array
     cost: Array
-    converged: NDArray[np.bool_]
+    stopped: NDArray[np.bool_]
+    left: Array
 
 
 # Takes points, and the index of the start that each belongs to.
@@ -51,7 +56,7 @@ def minimise(
     """Descend until the quadratic model promises a fall in cost of less than `tolerance`."""
     z = np.clip(starts, MARGIN, 1 - MARGIN)
     cost, gradient, hessian = objective(z, np.arange(len(z)))
-    radius, converged = np.full(len(z), FIRST_RADIUS), np.zeros(len(z), dtype=bool)
+    radius, stopped = np.full(len(z), FIRST_RADIUS), np.zeros(len(z), dtype=bool)
     live = np.flatnonzero(np.isfinite(cost))
     for iteration in range(iterations):
         if not live.size:
@@ -68,10 +73,15 @@ def minimise(
         for kept, new in zip((z, cost, gradient, hessian), (trial_z, *trial), strict=True):
             kept[live[better]] = new[better]
         finished = ((promised < tolerance) & (gained < tolerance)) | (radius[live] < LEAST_RADIUS)
-        converged[live[finished]] = True
+        stopped[live[finished]] = True
         live = live[~finished]
         report(max(iteration / iterations, 1 - live.size / len(z)))
-    return Minima(z, cost, converged)
+    left, solved = np.full(len(z), np.inf), np.isfinite(cost)
+    if solved.any():
+        with np.errstate(all="ignore"):
+            wide = np.full(np.count_nonzero(solved), FIRST_RADIUS)
+            left[solved] = _step(z[solved], gradient[solved], hessian[solved], wide)[2]
+    return Minima(z, cost, stopped, left)
 
 
 def _step(z: Array, g: Array, hessian: Array, radius: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from surto.language.expressions import expression
+from surto.language.expressions import expression, moment
 from surto.language.pieces import separated
 from surto.language.tokens import Statement
 from surto.model import declarations as d
@@ -34,12 +34,12 @@ def _action(s: Statement) -> d.Override | d.Move:
 
 def _trigger(s: Statement, event: d.Event) -> d.Event:
     if s.accept("at"):
-        return replace(event, start=expression(s))
+        return replace(event, start=moment(s))
     if s.accept("every"):
         every = expression(s)
-        start = expression(s) if s.accept("from") else every
+        start = moment(s) if s.accept("from") else every
         return replace(
-            event, every=every, start=start, until=expression(s) if s.accept("until") else None
+            event, every=every, start=start, until=moment(s) if s.accept("until") else None
         )
     s.expect("when", _FORM)
     return replace(event, condition=expression(s), once=s.accept("once"), later=s.accept("later"))

@@ -6,11 +6,12 @@ import math
 from fractions import Fraction
 
 from surto.diagnostics import Code, Text, suggest
+from surto.language.dates import date_ahead
 from surto.language.tokens import RESERVED, SUPERSCRIPTS, Statement, Token
+from surto.model.clock import date_symbol
 from surto.model.expr import (
     COMPARISONS,
     FUNCTIONS,
-    INTEGRALS,
     QUANTITIES,
     Expr,
     node,
@@ -23,7 +24,7 @@ MAX_NESTING = 200
 MAX_DIGITS = 400
 
 _OTHER_NAMES = {"ln": "log", "ceiling": "ceil", "Max": "max", "Min": "min", "Abs": "abs"}
-_ARITY: dict[str, tuple[int, float]] = {**FUNCTIONS, **dict.fromkeys(INTEGRALS, (1, 1))}
+_ARITY: dict[str, tuple[int, float]] = {**FUNCTIONS, "incidence": (1, 2), "cumulative": (1, 1)}
 FROM_SUPERSCRIPT = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
 
 
@@ -33,6 +34,14 @@ def expression(s: Statement, depth: int = 0) -> Expr:
     while s.accept("or"):
         result = node("or", result, _conjunction(s, depth))
     return result
+
+
+def moment(s: Statement) -> Expr:
+    """Read an expression that stands for a time."""
+    s.timing = True
+    time = expression(s)
+    s.timing = False
+    return time
 
 
 def _conjunction(s: Statement, depth: int) -> Expr:
@@ -86,7 +95,8 @@ def _factor(s: Statement, depth: int) -> Expr:
 def _atom(s: Statement, depth: int) -> Expr:
     token = s.peek()
     if token.kind == "number":
-        return number(exact(s, s.next()))
+        day = date_ahead(s)
+        return date_symbol(day) if day else number(exact(s, s.next()))
     if token.kind == "(":
         s.next()
         inside = expression(s, _deeper(s, depth))

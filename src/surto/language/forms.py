@@ -42,7 +42,8 @@ def read_aliases(s: Statement, layout: Layout, parts: list[Tokens]) -> dict[str,
 def form_of(s: Statement, layout: Layout) -> Form:
     """Take a statement apart."""
     tokens, clause = _for_clause(s.tokens[:-1])
-    start = 3 * (s.peek().text == "scenario" and s.peek(2).kind == ":")
+    is_scenario = s.peek().text == "scenario" and s.peek(2).text in (":", "from", "until")
+    start = find(tokens, ":") + 1 if is_scenario else 0
     keyword = s.peek(start).text if s.peek(start + 1).kind in ("name", "number", "(") else ""
     tokens = _primed(tokens, start)
     indices = [

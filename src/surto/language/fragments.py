@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from fractions import Fraction
 
 from surto.diagnostics import Code, SurtoError, error
 from surto.language import names, pieces, statements
-from surto.language.expressions import expression
+from surto.language.expressions import expression, moment
 from surto.language.parser import parse_fragment
 from surto.language.tokens import Statement
+from surto.model import declarations as d
+from surto.model.clock import is_date
 from surto.model.evaluate import evaluate_exactly
-from surto.model.expr import PI, Expr, names_in, substitute
+from surto.model.expr import INTEGRALS, PI, QUANTITIES, Expr, names_in, number, substitute, walk
 from surto.model.model import Model
 
 
@@ -19,10 +22,20 @@ def constant(text: str, label: str) -> Fraction:
     return _value(parse_fragment(text, expression, label), text, label)
 
 
-def limits(text: str, label: str) -> tuple[Fraction, Fraction]:
+def value(text: str, label: str) -> Fraction | dt.date:
+    """The same, or a date."""
+    return _value_or_date(parse_fragment(text, expression, label), text, label)
+
+
+def time(text: str, label: str) -> Fraction | dt.date:
+    """The same where a time is wanted, so that a date in any other form is refused."""
+    return _value_or_date(parse_fragment(text, moment, label), text, label)
+
+
+def limits(text: str, label: str) -> tuple[Fraction | dt.date, Fraction | dt.date]:
     """The ends of `low..high`."""
     low, high = parse_fragment(text, pieces.bounds, label)
-    return _value(low, text, label), _value(high, text, label)
+    return _value_or_date(low, text, label), _value_or_date(high, text, label)
 
 
 def noise(text: str) -> tuple[str, Expr | None]:
@@ -41,16 +54,37 @@ def quantity(text: str, model: Model, label: str) -> Expr:
         return expr
 
     built_in = {name: value for name, value in names.BUILT_IN.items() if name not in model._named}
-    return substitute([parse_fragment(text, read, label)], built_in)[0]
+    expr = parse_fragment(text, read, label)
+    days = filter(is_date, names_in(expr))
+    times = {day: number(model._time_of(dt.date.fromisoformat(day))) for day in days}
+    return substitute([expr], built_in | times)[0]
+
+
+def rate(text: str, model: Model, label: str) -> Expr:
+    """An expression in a model's names, where an observation stands for the rate that it counts."""
+    counts = [seen for seen in model._all(d.Observation) if seen.value.op in INTEGRALS]
+    named = [d.Let(o.name, o.value.args[0]) for o in counts if o.name not in model._named]
+    expr = quantity(text, model._with(named), label)
+    if any(part.op in (*QUANTITIES, *INTEGRALS) for part in walk([expr])):
+        raise error(Code.OPTION, f"{label} needs a sum of observations or flows, not {text[:60]}")
+    for name in (name for name in names_in(expr) if expr.op == "name" and name in model.states):
+        raise error(Code.OPTION, f"{label} needs a rate, and {name} is a state", "name a flow")
+    return substitute([expr], {seen.name: seen.value.args[0] for seen in counts})[0]
+
+
+def _value_or_date(expr: Expr, text: str, label: str) -> Fraction | dt.date:
+    if expr.op == "name" and is_date(expr.value):
+        return dt.date.fromisoformat(expr.value)
+    return _value(expr, text, label)
 
 
 def _value(expr: Expr, text: str, label: str) -> Fraction:
     [expr] = substitute([expr], {"pi": PI})
     try:
         if not names_in(expr):
-            [value] = evaluate_exactly([expr], {})
-            float(value)  # Raises if it is beyond floating point.
-            return value
+            [exact] = evaluate_exactly([expr], {})
+            float(exact)  # Raises if it is beyond floating point.
+            return exact
     except (ArithmeticError, ValueError):
         pass
     raise error(Code.OPTION, f"{label} needs a finite number, not {text[:60]}")

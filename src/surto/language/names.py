@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from surto.diagnostics import Code, Diagnostic, Text, listing, suggest
 from surto.language.tokens import Statement
 from surto.model import declarations as d
+from surto.model.clock import is_date
 from surto.model.expr import (
     COMPARISONS,
     INTEGRALS,
@@ -16,6 +17,7 @@ from surto.model.expr import (
     ZERO,
     Expr,
     depending_on,
+    literal,
     names_in,
     node,
     symbol,
@@ -113,7 +115,7 @@ def undefined_in_scenario(model: Model) -> Iterator[Diagnostic]:
             else []
         )
         for name in (*names_in(*item.expressions), *states):
-            if name != "t" and name not in model._named:
+            if name != "t" and name not in model._named and not is_date(name):
                 message = Text("{name} is declared only in another scenario", name=name)
                 yield Diagnostic(
                     Code.UNDEFINED_NAME, message, Text("declare it in this one too"), item.at
@@ -199,6 +201,10 @@ def misuses(model: Model) -> Iterator[Diagnostic]:
                 fix = Text("use `let` for what depends on states or time")
                 yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
         yield from _misplaced_integrals(item)
+        if isinstance(item, d.Observation) and item.noise == "binomial" and item.dispersion:
+            for name in set(names_in(*model._inline([item.dispersion]))) & set(model.states):
+                message = Text("the number tested must be known, but {name} is a state", name=name)
+                yield Diagnostic(Code.MISUSED_NAME, message, "", item.at)
         for action in item.actions if isinstance(item, d.Event) else ():
             if isinstance(action, d.Override) and action.name not in (
                 *model.states,
@@ -254,17 +260,35 @@ def _constants_of(item: d.Declaration) -> list[Expr]:
         return [item.value, *(item.bounds or ()), *(item.prior[1] if item.prior else ())]
     if isinstance(item, d.Event):
         return [time for time in (item.start, item.every, item.until) if time]
+    if isinstance(item, d.Scenario):
+        return [time for time in (item.start, item.until) if time]
     if isinstance(item, d.DiseaseFree | d.Population):
         return [item.value]
-    return [item.dispersion] if isinstance(item, d.Observation) and item.dispersion else []
+    # The number tested may follow a table.
+    if isinstance(item, d.Observation) and item.dispersion and item.noise != "binomial":
+        return [item.dispersion]
+    return []
 
 
 def _misplaced_integrals(item: d.Declaration) -> Iterator[Diagnostic]:
     roots = [] if isinstance(item, d.Scenario) else item.expressions
+    for part in (part for part in walk(roots) if part.op == "incidence"):
+        has_window = len(part.args) > 1
+        if isinstance(item, d.Event) and not (has_window and (literal(part.args[1]) or 0) > 0):
+            message = Text("in an event, incidence(…) needs a plain number for its window")
+            fix = Text("write `event when incidence(infect, 7) > 500: …`")
+            yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
+            return
+        if has_window and not isinstance(item, d.Event):
+            message = Text("only in an event does incidence(…) take a window")
+            fix = Text("in an observation, the window is the period of each row")
+            yield Diagnostic(Code.MISUSED_NAME, message, fix, item.at)
+            return
     if isinstance(item, d.Event):
+        in_actions = walk(action.value for action in item.actions)
         roots = [
-            *(action.value for action in item.actions),
-            *(e for e in walk(roots) if e.op == "incidence"),
+            *(part for part in in_actions if part.op == "cumulative"),
+            *(part.args[0] for part in walk(roots) if part.op in INTEGRALS),
         ]
     if isinstance(item, d.Observation):
         roots = [part.args[0] for part in walk(roots) if part.op in INTEGRALS]

@@ -61,17 +61,24 @@ def parse_model(
             doubtful.update(token.text for token in s.tokens[:2])
             if len(errors) > MAX_ERRORS or failure.code == Code.LIMIT:
                 _raise_any(errors)
-    model = Model(tuple(_with_built_ins(declared, read)), name)
+    remarks = tuple(dict.fromkeys(remark for s in read for remark in s.remarks))
+    model = Model(tuple(_with_built_ins(declared, read)), name, _remarks=remarks)
     _raise_any(errors, names.undefined(model, read, doubtful), names.duplicates(model))
     if not model.states:
         fix = "declare each with its initial value, as in `state S = 999`"
         raise error(Code.SYNTAX, "the model has no states", fix, Location(name))
     for check in _DEEPER_CHECKS:
-        _raise_any(check(model))
+        _raise_any(check(model._provisional()))
     _raise_any(names.unknown_in_claims(model))
     for scenario in model.scenarios:
-        for check in (names.undefined_in_scenario, names.duplicates, *_DEEPER_CHECKS):
-            _raise_any(check(model.under(scenario)))
+        checked_variant(model.under(scenario))
+    return model
+
+
+def checked_variant(model: Model) -> Model:
+    """A model under scenarios, which may be sound each alone and not together."""
+    for check in (names.undefined_in_scenario, names.duplicates, *_DEEPER_CHECKS):
+        _raise_any(check(model._provisional()))
     return model
 
 

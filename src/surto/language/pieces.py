@@ -30,7 +30,7 @@ def string(s: Statement) -> str:
 
 
 def date(s: Statement) -> dt.date:
-    """Read an ISO date. It is five tokens, since 1000-10-10 elsewhere is a subtraction."""
+    """Read an ISO date. It is five tokens."""
     first = s.peek()
     text = "".join(s.next().text for _ in range(5))
     try:

@@ -15,6 +15,7 @@ from surto.language.expressions import (
     exact,
     expression,
     missing_operator,
+    moment,
     skip_of_time,
 )
 from surto.language.pieces import bounds, date, separated, string, unit_of
@@ -238,6 +239,9 @@ def noise(s: Statement) -> tuple[str, Expr | None]:
             Text("use one of: {names}", names=listing(d.NOISE_FAMILIES)),
             Code.UNDEFINED_NAME,
         )
+    if s.peek().kind != "(" and token.text == "binomial":
+        fix = Text("write `observe positive = R/N ~ binomial(tested)`, with a share on the left")
+        raise s.error(token, Text("binomial noise needs the number tested"), fix)
     if s.peek().kind != "(":
         return token.text, None
     opening = s.next()
@@ -297,13 +301,14 @@ def _route(s: Statement) -> Declared:
 
 def _scenario(s: Statement) -> Declared:
     name = s.name().text
+    start, until = (moment(s) if s.accept(word) else None for word in ("from", "until"))
     s.expect(":", Text("write `scenario masks: beta = 0.2`, or any statement after the colon"))
     if s.peek().text in ("scenario", "claim") and _opens_with_keyword(s):
         raise s.error(s.peek(), Text("a scenario cannot hold a {text}", text=s.peek().text))
     changes = (
         list[d.Declaration](separated(s, override)) if s.peek(1).kind == "=" else _declarations(s)
     )
-    return [d.Scenario(name, change) for change in changes]
+    return [d.Scenario(name, change, start, until) for change in changes]
 
 
 def _claim(s: Statement) -> Declared:

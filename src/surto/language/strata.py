@@ -133,7 +133,13 @@ def _copies(form: Form, writer: Writer) -> Iterator[Statement]:
     for tokens in _lists(form, writer) if form.items else _repeated(form, writer, form.head, {}):
         written = [*tokens, s.tokens[-1]]
         yield replace(
-            s, tokens=written, uses=[], states=[], of_time=[], repeated=written != s.tokens
+            s,
+            tokens=written,
+            uses=[],
+            states=[],
+            of_time=[],
+            remarks=[],
+            repeated=written != s.tokens,
         )
 
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from surto.diagnostics import Code
-from surto.language.expressions import close, expression
+from surto.diagnostics import Code, Text, note
+from surto.language.expressions import close, expression, moment
 from surto.language.pieces import date, separated, string, unit_of
-from surto.language.tokens import Statement
+from surto.language.tokens import Statement, Token
 from surto.model import declarations as d
-from surto.model.clock import Clock
+from surto.model.clock import Clock, is_date
 from surto.model.evaluate import value_of
-from surto.model.expr import names_in
+from surto.model.expr import Expr, names_in
 from surto.model.units import DAYS_IN
 from surto.tables.dates import DAY
 from surto.tables.series import Series
@@ -24,12 +25,46 @@ _FORM = (
 )
 
 
-def constant(s: Statement) -> float:
+# A series with a few rows missing still has this share of its gaps equal. A schedule does not.
+REGULAR_SHARE, REGULAR_SHARE_BY_CALENDAR = 0.75, 0.5
+_CALENDAR_DAYS = (1, 7, 28, 29, 30, 31, 365, 366)
+
+
+def _constant(s: Statement) -> float:
     """Read arithmetic on plain numbers."""
-    first, expr = s.peek(), expression(s)
+    first = s.peek()
+    return _plain(s, first, expression(s))
+
+
+def _time(s: Statement) -> float | dt.date:
+    first, expr = s.peek(), moment(s)
+    if expr.op == "name" and is_date(expr.value):
+        return dt.date.fromisoformat(expr.value)
+    return _plain(s, first, expr)
+
+
+def _plain(s: Statement, first: Token, expr: Expr) -> float:
     if names_in(expr) or not abs(value := value_of(expr)) < float("inf"):
         raise s.error(first, "a plain, finite number is needed here", code=Code.BAD_VALUE)
     return value
+
+
+def _is_schedule(series: Series) -> bool:
+    """Whether the rows are dates on which a value changes, and not a series of periods."""
+    if not series.dated or series._timing == "stated" or len(series) < 3:
+        return False
+    gaps = np.diff(series.starts).astype(int)
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+    share = np.mean(np.abs(gaps - usual) <= 0.11 * usual)
+    least = REGULAR_SHARE_BY_CALENDAR if usual in _CALENDAR_DAYS else REGULAR_SHARE
+    return bool(share < least)
+
+
+def _from_schedule(name: str, series: Series, unit: str | None, linear: bool) -> d.Input:
+    clock = Clock(series.starts[0].item(), unit or "day")
+    times, values = clock.time(series.starts).tolist(), series.values.tolist()
+    end = times[-1] if linear else None
+    return d.Input(name, tuple(times), tuple(values), end, linear, first=clock.origin)
 
 
 def from_series(name: str, series: Series, unit: str | None, linear: bool = False) -> d.Input:
@@ -57,10 +92,10 @@ def from_series(name: str, series: Series, unit: str | None, linear: bool = Fals
     )
 
 
-def _row(s: Statement) -> tuple[float, float]:
-    time = constant(s)
+def _row(s: Statement) -> tuple[float | dt.date, float]:
+    time = _time(s)
     s.expect(":", _FORM)
-    return time, constant(s)
+    return time, _constant(s)
 
 
 def _shape(s: Statement) -> bool:
@@ -72,7 +107,7 @@ def _from_rows(s: Statement, name: str) -> d.Input:
     s.expect("(", _FORM)
     times, values = zip(*separated(s, _row), strict=True)
     close(s, opening)
-    if any(later <= earlier for earlier, later in pairwise(times)):
+    if any(type(a) is type(b) and b <= a for a, b in pairwise(times)):
         raise s.error(opening, f"the times of {name} must rise", code=Code.BAD_VALUE)
     return d.Input(name, times, values, times[-1], _shape(s))
 
@@ -83,14 +118,49 @@ def _from_file(s: Statement, name: str) -> d.Input:
     token, path = s.peek(), s.locate_file(string(s))
     column = string(s) if s.accept("column") else None
     table = read_table(path)
-    series, linear = table.series(column or table.find(name)), _shape(s)
+    series, says_steps = table.series(column or table.find(name)), s.peek().text == "steps"
+    linear, is_schedule = _shape(s), _is_schedule(series)
+    s.remarks += [
+        item
+        for item in series.diagnostics
+        if item.severity == "warning" and not (is_schedule and item.code == Code.TABLE_TIME)
+    ]
+    if is_schedule:
+        template = (
+            "the dates of {file} are uneven, so each value of {name} stands at its date"
+            if linear
+            else "the dates of {file} are uneven, so each value of {name} holds until the next"
+        )
+        s.remarks.append(note(Code.TABLE_READING, Text(template, file=token.text, name=name)))
+        return _from_schedule(name, series, s.time_unit, linear)
     if series.dated:
         gaps = series.ends[:-1][series.starts[1:] > series.ends[:-1] + DAY] + DAY
-        if gaps.size and not linear:
+        if gaps.size and not (linear or says_steps):
             message = f"{token.text} has no value for {gaps[0]}, which {name} needs"
-            fix = "fill the gap, or add `linear` to join the values on either side"
+            fix = (
+                "fill the gap, or add `linear` to join the values on either side, "
+                "or `steps` to keep the one before"
+            )
             raise s.error(token, message, fix, Code.TABLE_VALUE)
     return from_series(name, series, s.time_unit, linear)
+
+
+def _repeating(s: Statement, table: d.Input, in_file: bool) -> d.Input:
+    word, period = s.next(), _constant(s)
+    times = [time for time in table.times if isinstance(time, float)]
+    if len(times) < len(table.times):
+        fix = "count its times from 0, and end the line with `from DATE`"
+        raise s.error(word, "a table that repeats cannot have dates for its rows", fix)
+    # A year of weeks or days may run a little over its period.
+    rows = [
+        (time, value)
+        for time, value in zip(times, table.values, strict=True)
+        if 0 <= time < period or (time > period and not in_file)
+    ]
+    if not rows or period < rows[-1][0]:
+        raise s.error(word, f"{table.name} has rows beyond {period:g}", code=Code.BAD_VALUE)
+    kept, values = zip(*rows, strict=True)
+    return replace(table, times=kept, values=values, end=period, repeats=True)
 
 
 def tabulated_input(s: Statement) -> list[d.Declaration]:
@@ -102,23 +172,13 @@ def tabulated_input(s: Statement) -> list[d.Declaration]:
     word = s.peek()
     if s.accept("forever"):
         table = replace(table, end=None)
-    elif s.accept("until") or s.accept("repeat"):
-        end, repeats = constant(s), word.text == "repeat"
-        # A year of weeks or days may run a little over its period.
-        rows = [
-            row
-            for row in zip(table.times, table.values, strict=True)
-            if not repeats or 0 <= row[0] < end or (row[0] > end and not in_file)
-        ]
-        if not rows or end < rows[-1][0]:
+    elif word.text == "repeat":
+        table = _repeating(s, table, in_file)
+    elif s.accept("until"):
+        end, last = _time(s), table.times[-1]
+        if isinstance(end, float) and isinstance(last, float) and end < last:
             raise s.error(word, f"{name} has rows beyond {end:g}", code=Code.BAD_VALUE)
-        table = replace(
-            table,
-            times=tuple(t for t, _ in rows),
-            values=tuple(x for _, x in rows),
-            end=end,
-            repeats=repeats,
-        )
+        table = replace(table, end=end)
     if s.accept("from"):
         table = replace(table, first=date(s))
     return [replace(table, unit=unit_of(s))]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from surto.diagnostics import Code, Location, SurtoError, Text, error
+from surto.diagnostics import Code, Diagnostic, Location, SurtoError, Text, error
 
 RESERVED = frozenset({"t", "in", "if", "and", "or", "not"})
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -77,6 +77,10 @@ class Statement:
     time_unit: str | None = None
     # Whether it is one of the copies that strata made.
     repeated: bool = False
+    # Whether a time is being read, where what looks like a date can be nothing else.
+    timing: bool = False
+    # What must be said about how it was read.
+    remarks: list[Diagnostic] = field(default_factory=list)
 
     def peek(self, ahead: int = 0) -> Token:
         """A token that is still to be read; the end token once there are none."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import textwrap
 from itertools import groupby
 
@@ -71,8 +72,10 @@ def statement_text(item: d.Declaration) -> str:
             return f"route {name} = {', '.join(map(to_text, markers))}"
         case d.Override(name, value):
             return f"{name} = {to_text(value)}"
-        case d.Scenario(name, change):
-            return f"scenario {name}: {statement_text(change)}"
+        case d.Scenario(name, change, start, until):
+            ends = (("from", start), ("until", until))
+            span = "".join(f" {word} {to_text(time)}" for word, time in ends if time)
+            return f"scenario {name}{span}: {statement_text(change)}"
         case d.Claim(label, scenarios):
             under = f" under {', '.join(scenarios)}" if scenarios else ""
             return f"claim {_quoted(label)}{under}: {claim_text(item)}"
@@ -101,8 +104,8 @@ def trigger_text(event: d.Event) -> str:
 
 
 def _input(table: d.Input) -> str:
-    def plain(value: float) -> str:
-        return to_text(number(value))
+    def plain(value: float | dt.date) -> str:
+        return str(value) if isinstance(value, dt.date) else to_text(number(value))
 
     rows = ", ".join(
         f"{plain(t)}:{plain(x)}" for t, x in zip(table.times, table.values, strict=True)

@@ -10,10 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surto.model.evaluate import Array
+from surto.model.expr import Expr, symbol
 from surto.model.units import DAYS_IN
 
 # Months and years differ in length. In a model that counts in them, each is still one unit.
 _CALENDAR_UNITS = {"month": "datetime64[M]", "year": "datetime64[Y]"}
+
+
+def date_symbol(day: dt.date) -> Expr:
+    """A date in an expression: a name that the model defines once it has a start."""
+    return symbol(day.isoformat())
+
+
+def is_date(name: str) -> bool:
+    """Whether a name in an expression is a date. No other can begin with a digit."""
+    return name[0].isdigit()
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,10 @@ class Clock:
         both = self._position(np.append(days, np.datetime64(self.origin, "D")))
         elapsed: Array = both[:-1] - both[-1]
         return elapsed if self.unit in _CALENDAR_UNITS else elapsed / float(DAYS_IN[self.unit])
+
+    def time_of(self, day: dt.date) -> float:
+        """The time at which one day begins."""
+        return float(self.time(np.array([day], "datetime64[D]"))[0])
 
     def moment(self, time: Array) -> NDArray[Any]:
         """The date and hour of each time."""

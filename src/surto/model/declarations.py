@@ -12,7 +12,15 @@ from surto.diagnostics import Location
 from surto.model.expr import Expr, walk
 
 # Each noise family, and what its one argument is, if it has one.
-NOISE_FAMILIES = {"normal": "sd", "lognormal": "sdlog", "poisson": None, "negbin": "k"}
+NOISE_FAMILIES = {
+    "normal": "sd",
+    "lognormal": "sdlog",
+    "poisson": None,
+    "negbin": "k",
+    "binomial": "n",
+}
+# A covariate's table begins this long before t = 0, with a copy of its first value.
+LONG_BEFORE = 1e6
 
 PRIOR_FAMILIES = {
     "uniform": (),
@@ -98,18 +106,24 @@ class Input(Declaration):
     """A function of time, from a table. Each value holds until the next, or is joined to it.
 
     The times count from the day `first` if there is one. The table holds up to `end`, unless it
-    `repeats` from there on; an `end` of None keeps the last value for ever.
+    `repeats` from there on; an `end` of None keeps the last value for ever. Any time may be a date,
+    which `Model._tables` turns into a number.
     """
 
     namespace = "value"
     name: str
-    times: tuple[float, ...]
+    times: tuple[float | dt.date, ...]
     values: tuple[float, ...]
-    end: float | None
+    end: float | dt.date | None
     linear: bool = False
     repeats: bool = False
     first: dt.date | None = None
     unit: Expr | None = None
+
+    @property
+    def is_covariate(self) -> bool:
+        """Whether a fit made it from a column of its data."""
+        return isinstance(self.times[0], float) and self.times[0] <= -LONG_BEFORE
 
 
 @dataclass(frozen=True)
@@ -210,6 +224,13 @@ class Observation(Declaration):
             return "incidence"
         return "cumulative" if "cumulative" in ops else "prevalence"
 
+    @property
+    def mean(self) -> Expr:
+        """What the data are expected to hold. A binomial's value is a share of those tested."""
+        if self.noise == "binomial" and self.dispersion:
+            return self.dispersion * self.value
+        return self.value
+
 
 @dataclass(frozen=True)
 class Data(Declaration):
@@ -241,10 +262,15 @@ class Override(Declaration):
 
 @dataclass(frozen=True)
 class Scenario(Declaration):
-    """One change that the scenario `name` makes. A scenario may have several such lines."""
+    """One change that the scenario `name` makes, from `start` and up to `until` if they are given.
+
+    A scenario may have several such lines.
+    """
 
     name: str
     change: Declaration
+    start: Expr | None = None
+    until: Expr | None = None
 
 
 @dataclass(frozen=True)

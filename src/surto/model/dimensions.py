@@ -8,6 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from surto.model import declarations as d
+from surto.model.clock import is_date
 from surto.model.expr import COMPARISONS, ONE, Expr, fold, literal, names_in
 from surto.model.model import Model
 from surto.model.printing import to_text
@@ -122,7 +123,7 @@ class Dimensions:
             )
 
     def _named(self, name: str) -> Dimension:
-        if name == "t":
+        if name == "t" or is_date(name):
             return self.time
         unit = getattr(self.model._named[name], "unit", None)
         return of_unit(unit) if unit else {f"?{name}": Fraction(1)}

@@ -15,12 +15,10 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, TypeVar
 
-import numpy as np
-
-from surto.diagnostics import Code, error, listing, suggest
+from surto.diagnostics import Code, Diagnostic, Text, error, listing, suggest
 from surto.display import Displayed, model_text_of
 from surto.model import declarations as d
-from surto.model.clock import Clock
+from surto.model.clock import Clock, date_symbol, is_date
 from surto.model.evaluate import Array, Evaluator, evaluate, value_of
 from surto.model.expr import (
     TIME,
@@ -31,11 +29,13 @@ from surto.model.expr import (
     as_expr,
     names_in,
     node,
+    number,
     substitute,
     symbol,
 )
 from surto.model.printing import to_text
-from surto.model.tabulated import as_function
+from surto.model.scenarios import Change, applied
+from surto.model.tabulated import PlacedTable
 
 T = TypeVar("T")
 D = TypeVar("D", bound=d.Declaration)
@@ -59,10 +59,14 @@ class Model(Displayed):
     _declarations: tuple[d.Declaration, ...]
     # The path or built-in name that it was loaded from.
     name: str = field(default="model", compare=False)
+    # What the scenarios that it is under have changed, in order.
+    _changes: tuple[Change, ...] = field(default=(), compare=False)
+    # What must be said of how it was put together, with any result that comes from it.
+    _remarks: tuple[Diagnostic, ...] = field(default=(), compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What was derived from the model, machine code included, stays in this process.
-        return Model, (self._declarations, self.name)
+        return Model, (self._declarations, self.name, self._changes, self._remarks)
 
     @property
     def title(self) -> str:
@@ -125,22 +129,19 @@ class Model(Displayed):
 
     def under(self, *scenarios: str) -> Model:
         """The model with the changes of these scenarios, applied in order."""
-        model = self
-        for name in map(normal_name, scenarios):
-            lines = [line for line in self._all(d.Scenario) if line.name == name]
-            if not lines:
-                message = f"{self.name} has no scenario {name}{suggest(name, self.scenarios)}"
-                fix = f"its scenarios are {listing(self.scenarios, 30)}" if self.scenarios else ""
-                raise error(Code.UNDEFINED_NAME, message, fix)
-            for line in lines:
-                model = model._with(model._changes(replace(line.change, at=line.at)))
-        return model
+        return applied(self, self._lines_of(scenarios))
 
-    def with_values(self, values: Mapping[str, float | Fraction]) -> Model:
-        """The model with other values for parameters, or other initial values for states."""
+    def with_values(self, values: Mapping[str, float | Fraction | dt.date]) -> Model:
+        """The model with other values for parameters, or other initial values for states.
+
+        A date stands for the time at which that day begins.
+        """
         changed = []
         for name, value in values.items():
             declared = self._settable(name)
+            if isinstance(value, dt.date):
+                changed.append(replace(declared, value=date_symbol(value)))
+                continue
             if not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:
                 raise error(Code.BAD_VALUE, f"{name} must be one finite number, not {value!r:.60}")
             exact = value if isinstance(value, int | Fraction) else float(value)
@@ -190,27 +191,25 @@ class Model(Displayed):
             new.pop(old.key, old) if old.namespace or type(old) in kinds else old
             for old in self._declarations
         ]
-        return Model((*kept, *new.values()), self.name)
+        return replace(self, _declarations=(*kept, *new.values()))
 
     def _without(self, *kinds: type[d.Declaration]) -> Model:
-        return Model(tuple(s for s in self._declarations if type(s) not in kinds), self.name)
+        return replace(
+            self, _declarations=tuple(s for s in self._declarations if type(s) not in kinds)
+        )
 
-    def _changes(self, change: d.Declaration) -> list[d.Declaration]:
-        """What a line of a scenario declares. In `beta = beta/2` the right side has the old
-        value."""
-        if not isinstance(change, d.Override):
-            return [change]
-        old = self._named.get(change.name) or self._settable(change.name)
-        if isinstance(old, d.Parameter) and change.name in names_in(change.value):
-            # The old value lives on as a parameter, so that it can still be drawn or fitted.
-            base = replace(old, name=self._unused(f"{old.name}_base"))
-            [value] = substitute([change.value], {change.name: symbol(base.name)})
-            return [base, d.Parameter(change.name, value, old.unit, at=change.at)]
-        return [
-            replace(
-                old, value=substitute([change.value], {change.name: old.value})[0], at=change.at
-            )
-        ]
+    def _remarking(self, *remarks: Diagnostic) -> Model:
+        return replace(self, _remarks=(*self._remarks, *remarks)) if remarks else self
+
+    def _lines_of(self, scenarios: Iterable[str]) -> list[d.Scenario]:
+        found = []
+        for name in map(normal_name, scenarios):
+            if name not in self.scenarios:
+                message = f"{self.name} has no scenario {name}{suggest(name, self.scenarios)}"
+                fix = f"its scenarios are {listing(self.scenarios, 30)}" if self.scenarios else ""
+                raise error(Code.UNDEFINED_NAME, message, fix)
+            found += [line for line in self._all(d.Scenario) if line.name == name]
+        return found
 
     def _settable(self, name: str) -> d.Parameter | d.State:
         declared = self._named.get(normal_name(str(name)))
@@ -240,7 +239,8 @@ class Model(Displayed):
     def _memo(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Something derived from this model, computed once."""
         if key not in self._memos:
-            self._memos[key] = compute()
+            # Of two threads that compute it at once, both must go on with the same object.
+            self._memos.setdefault(key, compute())
         found: T = self._memos[key]
         return found
 
@@ -268,18 +268,52 @@ class Model(Displayed):
             for name, declared in self._named.items()
             if not isinstance(declared, d.State) and name not in self._inputs
         }
-        tables = {table.name: as_function(table, self._lead(table)) for table in self._all(d.Input)}
-        return _resolved(written | tables)
+        tables = {name: table.function for name, table in self._tables.items()}
+        times = {day.isoformat(): number(self._time_of(day)) for day in self._dates}
+        return resolved(written | tables | times)
 
-    def _lead(self, table: d.Input) -> float:
-        """The model's time at the table's time 0."""
-        if not (table.first and self.start):
-            return 0.0
-        return float(
-            Clock(self.start, self.time_unit or "day").time(
-                np.array([table.first], "datetime64[D]")
-            )[0]
-        )
+    @cached_property
+    def _dates(self) -> tuple[dt.date, ...]:
+        """The dates that stand for times, in order. A scenario's count once it is applied."""
+        own = [s for s in self._declarations if not isinstance(s, d.Scenario)]
+        names = names_in(*(expr for s in own for expr in s.expressions))
+        days = {dt.date.fromisoformat(name) for name in names if is_date(name)}
+        tables = self._all(d.Input)
+        days.update(x for s in tables for x in (*s.times, s.end) if isinstance(x, dt.date))
+        # One dated table can set the time by itself, but not beside other dates.
+        firsts = {table.first for table in tables if table.first}
+        return tuple(sorted(days | firsts)) if days or len(firsts) > 1 else ()
+
+    @property
+    def _clock(self) -> Clock | None:
+        return Clock(self.start, self.time_unit or "day") if self.start else None
+
+    def _time_of(self, day: dt.date) -> float:
+        if not self._clock:
+            message = Text("the date {day} needs the date of t = 0", day=day.isoformat())
+            fix = Text("add a line such as `start {day}`, or give --start", day=day.isoformat())
+            raise error(Code.BAD_VALUE, message, fix)
+        return self._clock.time_of(day)
+
+    def _starting(self, day: dt.date) -> Model:
+        return self._with([d.Setting("start", day.isoformat())])
+
+    def _undated(self) -> Model:
+        """With numbers in the place of its dates, for a form that has no calendar."""
+        times = {day.isoformat(): number(self._time_of(day)) for day in self._dates}
+        declarations = (s.map(lambda e: substitute([e], times)[0]) for s in self._declarations)
+        return replace(self, _declarations=tuple(declarations)) if times else self
+
+    def _provisional(self) -> Model:
+        """With its first date as its start, if it awaits one from an option or from the data."""
+        waiting = not self.start and self._dates
+        return self._memo("provisional", lambda: self._starting(waiting[0])) if waiting else self
+
+    @cached_property
+    def _tables(self) -> dict[str, PlacedTable]:
+        for day in self._dates[:1]:
+            self._time_of(day)
+        return {table.name: PlacedTable.of(table, self._clock) for table in self._all(d.Input)}
 
     def _inline(self, exprs: Sequence[Expr]) -> list[Expr]:
         return substitute(exprs, self._definitions)
@@ -303,8 +337,8 @@ class Model(Displayed):
     def _initial(self) -> tuple[Expr, ...]:
         """Each initial value in terms of inputs alone. One may refer to others."""
         values = self._inline([state.value for state in self._all(d.State)])
-        resolved = _resolved({"t": ZERO, **dict(zip(self.states, values, strict=True))})
-        return tuple(resolved[state] for state in self.states)
+        start = resolved({"t": ZERO, **dict(zip(self.states, values, strict=True))})
+        return tuple(start[state] for state in self.states)
 
     def _numbers(self, names: Sequence[str], exprs: Sequence[Expr]) -> dict[str, float]:
         return dict(zip(names, evaluate(exprs, self._inputs).tolist(), strict=True))
@@ -326,7 +360,7 @@ class Model(Displayed):
         }
 
 
-def _resolved(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+def resolved(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
     """Definitions rewritten so that none refers to another."""
     uses = {name: names_in(value) for name, value in definitions.items()}
     done: dict[str, Expr] = {}

@@ -13,7 +13,7 @@ from surto.model.evaluate import evaluate
 from surto.model.expr import Expr, add, symbol, walk
 from surto.model.model import Model
 from surto.model.terms import Factors, Product, Term, equation_terms, expander, total
-from surto.model.transfers import tallies, transfers
+from surto.model.transfers import cancel, tallies, transfers
 
 
 def _members(model: Model) -> list[str]:
@@ -36,17 +36,13 @@ def _size_dependent(model: Model) -> list[str]:
 def _net_terms(model: Model) -> list[Term]:
     rhs = dict(zip(model.states, model._rhs, strict=True))
     [terms] = expander(model).terms([add(*(rhs[state] for state in _members(model)))])
-    # q·v + (1 - q)·v - v is zero, though no two of its terms are alike. Unrelated values show it.
-    names = [*model._inputs, *model.states, "t"]
-    values = evaluate(
-        [term.expr for term in terms],
-        dict(zip(names, np.random.default_rng(0).uniform(0.1, 0.9, len(names)), strict=True)),
-    )
     cancelled: set[Term] = set()
     for loss in (term for term in terms if not term.gain):
-        family = [term.shape == loss.shape and term.is_multiple_of(loss) for term in terms]
-        if abs(values[family].sum()) <= 1e-12 * np.abs(values[family]).sum():
-            cancelled.update(term for term, member in zip(terms, family, strict=True) if member)
+        alike = [term for term in terms if term.shape == loss.shape and term not in cancelled]
+        for is_kin in (Term.is_multiple_of, Term.has_parameters_of) if loss in alike else ():
+            if cancel(model, family := [term for term in alike if is_kin(term, loss)]):
+                cancelled.update(family)
+                break
     return [term for term in terms if term not in cancelled]
 
 
@@ -103,7 +99,7 @@ def to_fractions(model: Model) -> Model:
     written = dict(zip(model.states, model._written_rhs, strict=True))
     counts = {symbol(state) for state in tallies(model)}
 
-    kinds = (d.Setting, d.Parameter, d.Let, d.Route, d.Mark)
+    kinds = (d.Setting, d.Parameter, d.Input, d.Let, d.Route, d.Mark)
     kept = [
         s
         for s in model._declarations

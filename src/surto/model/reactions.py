@@ -3,35 +3,85 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-
-import numpy as np
+from typing import NamedTuple
 
 from surto.model import declarations as d
-from surto.model.evaluate import evaluate
-from surto.model.expr import Expr, mul
+from surto.model.evaluate import value_of
+from surto.model.expr import Expr, depending_on
 from surto.model.model import Model
 from surto.model.terms import Term, equation_terms, expander, total
-from surto.model.transfers import brakes, match, tallies
+from surto.model.transfers import Transfer, brakes, cancel, match, tallies
 
 _ONE = Fraction(1)
 
 
-def inferred_flows(model: Model) -> list[d.Flow]:
-    """Flows with the same rates of change as the model's equations. Their lets are written out."""
-    return model._memo("inferred flows", lambda: _inferred_flows(model))
+class Network(NamedTuple):
+    """The reactions of a model. Inferred flows have their lets written out."""
+
+    # The written flows, each with any term of an equation that has its very rate.
+    stated: list[d.Flow]
+    inferred: list[d.Flow]
+    # States that only count what other flows do, as cumulative cases count infections.
+    accumulators: list[str]
+
+    @property
+    def flows(self) -> list[d.Flow]:
+        """The flows as written, then those inferred."""
+        return [*self.stated, *self.inferred]
 
 
-def _inferred_flows(model: Model) -> list[d.Flow]:
-    at = {equation.name: equation.at for equation in model._all(d.Equation)}
-    terms = {state: equation_terms(model)[state] for state in at}
-    moves = match(terms, tallies(model))
+def network(model: Model) -> Network:
+    """Flows with the same rates of change as the model."""
+    return model._memo("network", lambda: _network(model))
+
+
+def _network(model: Model) -> Network:
+    terms = {line.name: equation_terms(model)[line.name] for line in model._all(d.Equation)}
+    moves = match(model, terms)
+    accumulators = [state for state in terms if _only_counts(model, state, moves)]
+    stated, inferred = list(model._all(d.Flow)), []
+    rates = [_identity(model, rate) for rate in model._inline([f.value for f in stated if terms])]
+    for flow in _inferred(model, {s: t for s, t in terms.items() if s not in accumulators}, moves):
+        rate = _identity(model, flow.value)
+        if not (flow.sources and flow.targets) and rates.count(rate) == 1:
+            twin = stated[rates.index(rate)]
+            stated[rates.index(rate)] = replace(
+                twin, sources=twin.sources + flow.sources, targets=twin.targets + flow.targets
+            )
+        else:
+            inferred.append(flow)
+    return Network(stated, inferred, accumulators)
+
+
+def _identity(model: Model, rate: Expr) -> set[object]:
+    return {(term.written, term.coefficient) for term in expander(model).terms([rate])[0]}
+
+
+def _only_counts(model: Model, state: str, moves: Sequence[Transfer]) -> bool:
+    if state not in tallies(model) or any(move.target == state for move in moves):
+        return False
+    terms = equation_terms(model)
+    others = [t for s, own in terms.items() if s not in tallies(model) for t in own if t.shape]
+    return bool(terms[state]) and all(
+        any(term.shape == other.shape and term.is_multiple_of(other) for other in others)
+        for term in terms[state]
+    )
+
+
+def _inferred(model: Model, terms: dict[str, list[Term]], moves: list[Transfer]) -> list[d.Flow]:
     used = {transfer.loss for transfer in moves}
+    source_of = {transfer.gain: transfer for transfer in moves}
     rates: dict[tuple[str | None, str | None], list[Expr]] = defaultdict(list)
     arrivals: dict[Term, list[Term]] = defaultdict(list)
-    source_of = {transfer.gain: transfer for transfer in moves}
     for state, own in terms.items():
-        for gain in (term for term in own if term.gain):
+        for rate, parts in _exchanges(model, state, {*used, *source_of}):
+            arrives = value_of(rate, _generic(model)) > 0
+            rates[(None, state) if arrives else (state, None)].append(rate if arrives else -rate)
+            used.update(parts)
+        for gain in (term for term in own if term.gain and term not in used):
             # y·(1 - x) is one kind of event, and not a birth and a death.
             parts = [gain, *(brake for brake in brakes(gain, own) if brake not in used)]
             used.update(parts)
@@ -41,13 +91,9 @@ def _inferred_flows(model: Model) -> list[d.Flow]:
                 arrivals[transfer.loss] += parts
     for state, own in terms.items():
         for loss in (term for term in own if term in arrivals or term not in used):
-            left = (
-                -total([loss, *arrivals[loss]])
-                if not arrivals[loss]
-                else _remainder(model, loss, arrivals[loss])
-            )
-            if left:
-                rates[state, None].append(left)
+            if not cancel(model, parts := [loss, *arrivals[loss]]):
+                rates[state, None].append(-total(parts))
+    at = {equation.name: equation.at for equation in model._all(d.Equation)}
     return [
         d.Flow(
             None,
@@ -61,16 +107,69 @@ def _inferred_flows(model: Model) -> list[d.Flow]:
     ]
 
 
-def _remainder(model: Model, loss: Term, arriving: list[Term]) -> Expr | None:
-    """What leaves and does not arrive, unless that is nothing whatever the values."""
-    parts = [loss, *arriving]
-    rest = expander(model).terms([mul(-1, total(parts))])[0]
-    if not rest:
-        return None
-    # Shares such as p and 1 - p cancel only in numbers.
-    names = [*model._inputs, *model.states, "t"]
-    values = evaluate(
-        [term.expr for term in parts],
-        dict(zip(names, np.random.default_rng(0).uniform(0.1, 0.9, len(names)), strict=True)),
+def _generic(model: Model) -> dict[str, float]:
+    """A point at which no parameter is zero, and every compartment is nearly empty."""
+    values = {name: value or 1e-3 for name, value in model._inputs.items()}
+    sizes = {state: 1e-6 * (abs(value) or 1) for state, value in model.initial.items()}
+    return values | sizes | {"t": 0.0}
+
+
+def _exchanges(model: Model, state: str, moved: set[Term]) -> Iterator[tuple[Expr, list[Term]]]:
+    """Exchanges with a compartment that the model leaves implicit, as in w·(N - S - I).
+
+    Multiplied out, its members would be born, and others would die who are not there.
+    """
+    own = {term.written: term for term in equation_terms(model)[state]}
+    taken = set(moved)
+    for summand in _summands(model._rhs[model.states.index(state)]):
+        [parts] = expander(model).terms([summand])
+        kept = [own[p.written] for p in parts if p.written in own]
+        is_whole = [term.coefficient for term in kept] == [part.coefficient for part in parts]
+        if is_whole and taken.isdisjoint(kept) and _has_remainder(model, summand, kept):
+            taken.update(kept)
+            yield summand, kept
+    # The same where the user has multiplied it out: a loss that does not need its own state.
+    for loss in (t for t in own.values() if not t.gain and t.states and state not in t.states):
+        kin = [t for t in own.values() if t not in taken and t.is_multiple_of(loss)]
+        if loss in kin and any(t.gain and not t.shape for t in kin):
+            taken.update(kin)
+            yield total(kin), kin
+
+
+def _summands(expr: Expr) -> list[Expr]:
+    found, waiting = [], [expr]
+    while waiting:
+        item = waiting.pop()
+        if item.op == "add":
+            waiting += reversed(item.args)
+        elif item.op == "neg" and item.args[0].op == "add":
+            waiting += [-part for part in reversed(item.args[0].args)]
+        else:
+            found.append(item)
+    return found
+
+
+def _has_remainder(model: Model, summand: Expr, terms: Sequence[Term]) -> bool:
+    """Whether a factor is a total less some compartments, and no tally of births and deaths."""
+    body = summand.args[0] if summand.op == "neg" else summand
+    moving = depending_on([body], model.states)
+    for factor in (f for f in body.args if body.op == "mul" and f.op == "add" and f in moving):
+        [parts] = expander(model).terms([factor])
+        fixed, members = ([p for p in parts if bool(p.shape) == kind] for kind in (False, True))
+        if fixed and all(p.gain for p in fixed) and not any(p.gain for p in members):
+            held = value_of(factor, model._inputs | model.initial | {"t": 0.0})
+            return held >= 0 and not (len(members) == 1 and _is_demography(model, terms))
+    return False
+
+
+def _is_demography(model: Model, terms: Sequence[Term]) -> bool:
+    """In mu·(N - S), mu is a rate of death if other compartments lose at it too."""
+    rates = {(t.constants, t.coefficient) for t in terms if t.is_per_head}
+    owners = {term.owner for term in terms}
+    return any(
+        term.is_per_head
+        and term.owner not in owners
+        and (term.constants, term.coefficient) in rates
+        for own in equation_terms(model).values()
+        for term in own
     )
-    return total(rest) if abs(values.sum()) > 1e-12 * np.abs(values).sum() else None

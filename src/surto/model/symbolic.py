@@ -11,11 +11,13 @@ import sympy
 from sympy.polys.fields import field
 
 from surto.model.expr import COMPARISONS, Expr, add, inverse, literal, mul, number, symbol, walk
+from surto.model.printing import as_decimal
 
 # Beyond this a power is not multiplied out, or evaluated exactly.
 HIGHEST_POWER = 32
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "disease_free": sympy.Function("disease_free"),
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,
@@ -118,11 +120,16 @@ class Algebra:
         ):
             raise ZeroDivisionError(value)
         above = [self.back(base, names) ** int(power) for base, power in powers if power > 0]
+        exact = Fraction(coefficient.p, coefficient.q)
+        # 11081929.7822 was written as a decimal, and 2/3 was not.
+        is_decimal = (
+            exact.denominator > 4 and as_decimal(exact) is not None and abs(exact.numerator) > 1
+        )
         below = mul(
-            coefficient.q,
+            1 if is_decimal else coefficient.q,
             *(self.back(base, names) ** -int(power) for base, power in powers if power < 0),
         )
-        return mul(number(Fraction(coefficient.p)), *above, inverse(below))
+        return mul(number(exact if is_decimal else exact.numerator), *above, inverse(below))
 
     def _place(self, value: Any) -> list[tuple[int, int, str]]:
         last = len(self._rank)

@@ -4,13 +4,17 @@
 such as `(1 - p)` or `(1 - exp(-a*I))`, denominators and functions stay whole, as factors. So does a
 difference of parameters in a nonlinear term: `(b - d)*S` is births and deaths, but `(b - d)*S*N/K`
 is crowding alone.
+
+A number that is written as a factor is remembered as a name would be, so `0.3*I - 0.2*I` is a birth
+and a death, just as `b*I - d*I` is.
 """
 
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -31,6 +35,13 @@ class Product:
 
     coefficient: Fraction
     powers: Mapping[Expr, int]
+    # The numbers that were written, and that the coefficient was multiplied together from.
+    numerals: Mapping[Expr, int] = field(default_factory=dict, kw_only=True)
+
+    @cached_property
+    def written(self) -> tuple[Factors, Factors]:
+        """What terms have in common only if they are written with the same factors."""
+        return self.key, frozenset(self.numerals.items())
 
     @cached_property
     def key(self) -> Factors:
@@ -46,11 +57,22 @@ class Product:
 
     def times(self, other: Product, power: int = 1) -> Product:
         """self·other^power."""
-        powers = dict(self.powers)
-        for base, exponent in other.powers.items():
-            powers[base] = powers.get(base, 0) + exponent * power
-        kept = {base: exponent for base, exponent in powers.items() if exponent}
-        return Product(self.coefficient * other.coefficient**power, kept)
+        return Product(
+            self.coefficient * other.coefficient**power,
+            _multiplied(self.powers, other.powers, power),
+            numerals=_multiplied(self.numerals, other.numerals, power),
+        )
+
+
+def _multiplied(
+    one: Mapping[Expr, int], other: Mapping[Expr, int], power: int
+) -> Mapping[Expr, int]:
+    if not other:
+        return one
+    powers = dict(one)
+    for base, exponent in other.items():
+        powers[base] = powers.get(base, 0) + exponent * power
+    return {base: exponent for base, exponent in powers.items() if exponent}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +88,23 @@ class Term(Product):
     size: float
     # Whether it adds to the state. A term whose parameter is now 0 still has a direction.
     gain: bool
+    # The state whose equation it is in, if it is in one.
+    owner: str | None = None
 
-    def is_multiple_of(self, other: Term) -> bool:
+    def has_parameters_of(self, other: Term) -> bool:
         """Whether this has every parameter that the other has."""
         return all(self.powers.get(base, 0) * power > 0 for base, power in other.constants)
+
+    def is_multiple_of(self, other: Term) -> bool:
+        """Whether it has the other's written numbers too."""
+        return self.has_parameters_of(other) and all(
+            self.numerals.get(base, 0) * power > 0 for base, power in other.numerals.items()
+        )
+
+    @property
+    def is_per_head(self) -> bool:
+        """Whether it is a constant rate for each member of its own state."""
+        return [(base.value, power) for base, power in self.shape] == [(self.owner, 1)]
 
 
 def total(terms: Iterable[Product]) -> Expr:
@@ -78,12 +113,21 @@ def total(terms: Iterable[Product]) -> Expr:
 
 
 def _collected(products: Iterable[Product]) -> list[Product]:
-    like: dict[Factors, Product] = {}
+    like: dict[Hashable, Product] = {}
     for product in products:
-        if earlier := like.get(product.key):
-            product = Product(earlier.coefficient + product.coefficient, earlier.powers)
-        like[product.key] = product
+        if earlier := like.get(product.written):
+            coefficient = earlier.coefficient + product.coefficient
+            product = Product(coefficient, earlier.powers, numerals=earlier.numerals)
+        like[product.written] = product
     return [product for product in like.values() if product.coefficient]
+
+
+def netted(products: Iterable[Product]) -> frozenset[tuple[Factors, Fraction]]:
+    """What sums of equal value have in common, however they are written."""
+    net: dict[Factors, Fraction] = {}
+    for product in products:
+        net[product.key] = net.get(product.key, 0) + product.coefficient
+    return frozenset(item for item in net.items() if item[1])
 
 
 class Expander:
@@ -96,9 +140,14 @@ class Expander:
         self._sums: dict[Expr, list[Product]] = {}
         self._differences: dict[Expr, list[Product]] = {}
         self._canonical: dict[Hashable, Expr] = {}
+        self._lock = threading.RLock()
 
-    def terms(self, exprs: Sequence[Expr]) -> list[list[Term]]:
+    def terms(self, exprs: Sequence[Expr], owners: Sequence[str] = ()) -> list[list[Term]]:
         """The terms of each expression, which must have its lets written out."""
+        with self._lock:
+            return self._terms(exprs, owners or [None] * len(exprs))
+
+    def _terms(self, exprs: Sequence[Expr], owners: Sequence[str | None]) -> list[list[Term]]:
         for item in walk(exprs):
             if item not in self._products:
                 own = {item.value} & {*self._state_names, "t"} if item.op == "name" else set()
@@ -116,9 +165,12 @@ class Expander:
         fixed = [base for base in bases if self._moving[base] <= {"t"}]
         values = evaluate(fixed, self._model._inputs | {"t": 0.0}).tolist()
         known = dict(zip(fixed, values, strict=True))
-        return [[self._term(product, known) for product in products] for products in expanded]
+        return [
+            [self._term(product, known, owner) for product in products]
+            for products, owner in zip(expanded, owners, strict=True)
+        ]
 
-    def _term(self, product: Product, known: dict[Expr, float]) -> Term:
+    def _term(self, product: Product, known: dict[Expr, float], owner: str | None) -> Term:
         shape = frozenset(item for item in product.key if item[0] not in known)
         above = [self._moving[base] - {"t"} for base, power in shape if power > 0]
         factors = [(known[base], power) for base, power in product.powers.items() if base in known]
@@ -131,17 +183,18 @@ class Expander:
         gain = (product.coefficient > 0) == (flips % 2 == 0)
         states = frozenset().union(*above)
         constants = product.key - shape
-        return Term(product.coefficient, product.powers, shape, constants, states, size, gain)
+        about = (shape, constants, states, size, gain, owner)
+        return Term(product.coefficient, product.powers, *about, numerals=product.numerals)
 
     def _product(self, item: Expr) -> Product:
         args = [self._products[arg] for arg in item.args]
         result = Product(Fraction(1), {})
         if item.op == "number":
-            return Product(item.value, {})
+            return Product(item.value, {}, numerals={} if item is ONE else {item: 1})
         if item.op == "add":
             return self._sum(item, _collected(p for arg in args for p in self._multiplied_out(arg)))
         if item.op == "neg":
-            return Product(-args[0].coefficient, args[0].powers)
+            return Product(-args[0].coefficient, args[0].powers, numerals=args[0].numerals)
         if item.op == "mul":
             for arg in args:
                 result = result.times(arg)
@@ -157,8 +210,7 @@ class Expander:
     def _sum(self, item: Expr, products: list[Product]) -> Product:
         if len(products) <= 1:
             return products[0] if products else Product(Fraction(0), {})
-        identity = frozenset((product.coefficient, product.key) for product in products)
-        base = self._canonical.setdefault(identity, item)
+        base = self._canonical.setdefault(netted(products), item)
         is_share = ONE in base.args and any(arg.op == "neg" for arg in base.args)
         if self._moving[base] - {"t"}:
             if not (is_share and all(self._is_decay(product) for product in products)):
@@ -185,7 +237,7 @@ class Expander:
         opened = [b for b, power in product.powers.items() if b in self._sums for _ in range(power)]
         if math.prod(len(self._sums[base]) for base in opened) > MOST_TERMS and len(opened) > 1:
             return [product]
-        products = [Product(product.coefficient, {})]
+        products = [Product(product.coefficient, {}, numerals=product.numerals)]
         for base, power in product.powers.items():
             if base in opened:
                 for _ in range(power):
@@ -202,9 +254,12 @@ def expander(model: Model) -> Expander:
 
 def equation_terms(model: Model) -> dict[str, list[Term]]:
     """The terms of each state's derivative."""
-    return model._memo(
-        "terms", lambda: dict(zip(model.states, expander(model).terms(model._rhs), strict=True))
-    )
+
+    def expand() -> dict[str, list[Term]]:
+        terms = expander(model).terms(model._rhs, model.states)
+        return dict(zip(model.states, terms, strict=True))
+
+    return model._memo("terms", expand)
 
 
 def gathered(terms: Iterable[Term], sign: int = 1) -> Expr:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from surto.model import declarations as d
+from surto.model.evaluate import evaluate
 from surto.model.expr import ONE, names_in
 from surto.model.model import Model
-from surto.model.terms import Factors, Term, equation_terms
+from surto.model.terms import Factors, Term, equation_terms, expander
 
 _ROUNDING = 1e-12
 
@@ -30,39 +34,126 @@ def tallies(model: Model) -> frozenset[str]:
 
 def transfers(model: Model) -> list[Transfer]:
     """The transfers among all of a model's states."""
-    return model._memo("transfers", lambda: match(equation_terms(model), tallies(model)))
+    return model._memo("transfers", lambda: match(model, equation_terms(model)))
 
 
-def match(terms: Mapping[str, Sequence[Term]], counters: frozenset[str]) -> list[Transfer]:
-    """Pair equal terms first, then shares. A count of cases takes only what is left over."""
-    losses: dict[Factors, list[tuple[str, Term]]] = defaultdict(list)
-    for state, own in terms.items():
-        for term in own:
-            if not term.gain and term.shape:
-                losses[term.shape].append((state, term))
+def linked_groups(model: Model) -> list[frozenset[str]]:
+    """The populations: sets of states among which individuals move, in the order declared."""
+
+    def find() -> list[frozenset[str]]:
+        groups = {state: {state} for state in model.states}
+        for move in transfers(model):
+            smaller, larger = sorted((groups[move.source], groups[move.target]), key=len)
+            if smaller is not larger:
+                larger |= smaller
+                groups |= dict.fromkeys(smaller, larger)
+        return [frozenset(group) for group in {id(g): g for g in groups.values()}.values()]
+
+    return model._memo("linked groups", find)
+
+
+def match(model: Model, terms: Mapping[str, Sequence[Term]]) -> list[Transfer]:
+    """What flows state comes first, then equal terms, then shares. A count of cases takes only
+    what is left over."""
+    losses: dict[Factors, list[Term]] = defaultdict(list)
+    for term in (term for own in terms.values() for term in own):
+        if not term.gain and term.shape:
+            losses[term.shape].append(term)
     # The share of each loss that no gain has taken yet.
-    left = {loss: 1.0 for candidates in losses.values() for _, loss in candidates}
+    left = {loss: 1.0 for candidates in losses.values() for loss in candidates}
     found: dict[Term, Transfer] = {}
-    for counting, exactly in ((False, True), (False, False), (True, True), (True, False)):
-        for target, own in terms.items():
-            for gain in own if (target in counters) == counting else ():
-                for source, loss in losses.get(gain.shape, ()):
-                    if source == target or not gain.gain or gain in found:
-                        continue
-                    share = _share(gain, loss, exactly)
-                    if share is not None and share <= left[loss] + _ROUNDING:
-                        left[loss] -= share
-                        found[gain] = Transfer(source, target, loss, gain)
+
+    def pair(gain: Term, loss: Term, share: float) -> None:
+        assert loss.owner and gain.owner
+        if gain not in found and loss.owner != gain.owner and share <= left[loss] + _ROUNDING:
+            left[loss] -= share
+            found[gain] = Transfer(loss.owner, gain.owner, loss, gain)
+
+    stated, born = _as_stated(model, terms)
+    for gain, loss in stated:
+        pair(gain, loss, _share(gain, loss))
+    for counting in (False, True):
+        gains = [
+            term
+            for state, own in terms.items()
+            for term in own
+            if term.gain and (state in tallies(model)) == counting
+        ]
+        for fits in _KINSHIPS:
+            for gain in gains:
+                # A birth or shedding that a flow states is no share of what merely resembles it.
+                is_open = gain not in found and not (fits is _resembles and gain in born)
+                for loss in losses.get(gain.shape, ()) if is_open else ():
+                    if fits(gain, loss):
+                        pair(gain, loss, _share(gain, loss))
+    spare = [t for own in terms.values() for t in own if t.gain and t not in found]
+    for loss, parts in _partitions(model, [t for t in left if left[t] == 1], spare):
+        for gain in parts:
+            pair(gain, loss, 1 / len(parts))
     return list(found.values())
 
 
-def _share(gain: Term, loss: Term, exactly: bool) -> float | None:
+def _equals(gain: Term, loss: Term) -> bool:
+    return gain.key == loss.key and gain.coefficient == -loss.coefficient
+
+
+def _resembles(gain: Term, loss: Term) -> bool:
+    return gain.has_parameters_of(loss)
+
+
+_KINSHIPS: tuple[Callable[[Term, Term], bool], ...] = (_equals, Term.is_multiple_of, _resembles)
+
+
+def _share(gain: Term, loss: Term) -> float:
     if gain.key == loss.key:
-        share = float(-gain.coefficient / loss.coefficient)
-        return share if share == 1 or not exactly else None
-    if exactly or not gain.is_multiple_of(loss):
-        return None
+        return float(-gain.coefficient / loss.coefficient)
     return -gain.size / loss.size if loss.size else 0.0
+
+
+def _as_stated(
+    model: Model, terms: Mapping[str, Sequence[Term]]
+) -> tuple[list[tuple[Term, Term]], set[Term]]:
+    """The gain and the loss of each flow from one state to another, and the gains from nowhere."""
+    known: dict[Hashable, Term] = {
+        (term.owner, term.written, term.gain): term for own in terms.values() for term in own
+    }
+    flows = [flow for flow in model._all(d.Flow) if not terms.keys().isdisjoint(flow.changes)]
+    pairs, born = [], set[Term]()
+    for flow, parts in zip(
+        flows, expander(model).terms(model._inline([flow.value for flow in flows])), strict=True
+    ):
+        sources, targets = (
+            [state for state, change in flow.changes.items() if change * sign > 0]
+            for sign in (-1, 1)
+        )
+        for part in (part for part in parts if part.gain and part.shape):
+            gains = [known.get((state, part.written, True)) for state in targets]
+            loss = known.get((sources[0], part.written, False)) if len(sources) == 1 else None
+            if loss and len(gains) == 1 and gains[0]:
+                pairs.append((gains[0], loss))
+            elif not sources:
+                born.update(filter(None, gains))
+    return pairs, born
+
+
+def _partitions(
+    model: Model, losses: Sequence[Term], gains: Sequence[Term]
+) -> Iterator[tuple[Term, list[Term]]]:
+    """Losses that are divided by the states themselves, as b·Y is into b·Y·M/(M + T) and
+    b·Y·T/(M + T)."""
+    divided = [gain for gain in gains if any(power < 0 for _, power in gain.shape)]
+    for loss in losses if divided else ():
+        parts = [gain for gain in divided if loss.shape < gain.shape and gain.is_multiple_of(loss)]
+        if len(parts) > 1 and cancel(model, [loss, *parts]):
+            yield loss, parts
+
+
+def cancel(model: Model, terms: Sequence[Term]) -> bool:
+    """Whether terms add up to nothing, as q·v + (1 - q)·v - v do. Unrelated values show it."""
+    names = [*model._inputs, *model.states, "t"]
+    point = dict(zip(names, np.random.default_rng(0).uniform(0.1, 0.9, len(names)), strict=True))
+    values = evaluate([term.expr for term in terms], point)
+    return bool(abs(values.sum()) <= _ROUNDING * np.abs(values).sum())
 
 
 def brakes(gain: Term, own: Sequence[Term]) -> list[Term]:
@@ -70,7 +161,7 @@ def brakes(gain: Term, own: Sequence[Term]) -> list[Term]:
     return [
         term
         for term in own
-        if not term.gain
+        if not (term.gain or term.is_per_head)
         and gain.shape
         and all(term.powers.get(base, 0) * power >= power**2 for base, power in gain.shape)
         and (term.is_multiple_of(gain) if term.shape == gain.shape else _share_a_rate(gain, term))
@@ -81,6 +172,6 @@ def _share_a_rate(gain: Term, loss: Term) -> bool:
     """A rate also counts inside a net rate, as b does in (b - d)·S·N/K."""
     sums = [base for base, power in loss.constants if power > 0 and base.op == "add"]
     inside = {(part, 1) for base in sums if ONE not in base.args for part in base.args}
-    return bool((loss.constants | inside) & gain.constants) or not (
-        loss.constants or gain.constants
-    )
+    of_loss, of_gain = (term.constants | term.written[1] for term in (loss, gain))
+    shared = (of_loss | inside) & (gain.constants or of_gain)
+    return bool(shared) or not (loss.constants or gain.constants)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection
 from fractions import Fraction
 
+from surto.model.clock import is_date
 from surto.model.expr import COMPARISONS, ONE, Expr, depending_on, fold, number, symbol
 from surto.model.printing import (
     AND,
@@ -75,6 +76,8 @@ def _word(word: str, upright: bool = True) -> str:
 
 def name_latex(name: str) -> str:
     """`beta_h` as β with a subscript h, and `Sh` as S with one."""
+    if is_date(name):
+        return rf"\text{{{name}}}"
     if name.endswith("*"):
         return f"{name_latex(name[:-1])}^{{*}}"
     if name.endswith("_hat") and name != "_hat":
@@ -159,6 +162,8 @@ def _print(item: Expr, parts: list[Printed]) -> Printed:
         case "pow":
             base = _within(parts[0], ATOM)
             return f"{_bracketed(base) if base.endswith('^{*}') else base}^{{{texts[1]}}}", POWER
+        case "disease_free":
+            return f"{texts[0]}^{{*}}", ATOM
         case "sqrt":
             return rf"\sqrt{{{texts[0]}}}", POWER
         case "if":

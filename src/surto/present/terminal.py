@@ -5,12 +5,13 @@ from __future__ import annotations
 import shutil
 import textwrap
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any
 
 from surto.present import blocks as b
 from surto.present.locale import say, sentence, speaking
 
-WIDEST = 100
+WIDEST, NARROWEST = 100, 40
 MOST_ROWS = 60
 
 
@@ -67,13 +68,38 @@ def _cell(value: Any) -> str:
 
 
 def _table(table: b.Table) -> str:
-    columns = []
-    for header, cells, numeric in table.columns():
+    columns, numeric = [], []
+    for header, cells, is_numeric in table.columns():
         if len(cells) > MOST_ROWS:
             cells = [*cells[: MOST_ROWS // 2], "…", *cells[-MOST_ROWS // 2 :]]
-        texts = [_cell(value) for value in (header, *cells)]
-        width = max(map(len, texts))
-        columns.append([text.rjust(width) if numeric else text.ljust(width) for text in texts])
-    lines = [("  " + "  ".join(row)).rstrip() for row in zip(*columns, strict=True)]
+        columns.append([_cell(value) for value in (header, *cells)])
+        numeric.append(is_numeric)
+    limit = _cell_limit([max(map(len, texts)) for texts in columns])
+    folded = [[_folded(text, limit) for text in texts] for texts in columns]
+    widths = [max(len(line) for cell in cells for line in cell) for cells in folded]
+    lines = [
+        "".join(
+            f"  {part:>{width}}" if right else f"  {part:<{width}}"
+            for part, width, right in zip(line, widths, numeric, strict=True)
+        ).rstrip()
+        for row in zip(*folded, strict=True)
+        for line in zip_longest(*row, fillvalue="")
+    ]
     caption = [_wrapped(say(table.caption))] if table.caption and lines else []
     return "\n".join(filter(None, (*caption, *lines)))
+
+
+def _cell_limit(widths: list[int]) -> int:
+    """The widest that a cell may be for the table to fit, though never less than NARROWEST."""
+    for limit in range(min(max(widths, default=0), WIDEST), NARROWEST, -1):
+        if sum(min(width, limit) + 2 for width in widths) <= WIDEST:
+            return limit
+    return NARROWEST
+
+
+def _folded(text: str, limit: int) -> list[str]:
+    if len(text) <= limit:
+        return [text]
+    return textwrap.wrap(
+        text, limit, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )

@@ -39,6 +39,8 @@ _TIME_WORDS = _DATE.union(_CLOCK, _START, _END, *_UNITS.values())
 _ALLOWED = _TIME_WORDS | _QUALIFIERS | _EPIDEMIOLOGICAL | _REPORT
 _LENGTHS = _set("days dias ndays numdays duration duracao length perioddays durationdays")
 _CUMULATIVE = re.compile(r"cum|cumsum|cumul.*|acc?um|acc?umul.*|cum(cases|deaths|inc.*)")
+_TOTALS = _set("total totals totais totales tot")
+_OF_A_PERIOD = _set("new novos novas daily weekly monthly diario diarios semanal semanais mensal")
 _NEGATIONS = _set("non not nao")
 
 
@@ -72,6 +74,12 @@ def is_cumulative(name: str) -> bool:
     """Whether a name says that its values are running totals."""
     found = words(name)
     return any(map(_CUMULATIVE.fullmatch, found)) and _NEGATIONS.isdisjoint(found)
+
+
+def speaks_of_total(name: str) -> bool:
+    """Whether a name is like total_cases, and not like new_total or a bare Total."""
+    found = set(words(name))
+    return len(found) > 1 and bool(found & _TOTALS) and found.isdisjoint(_OF_A_PERIOD)
 
 
 @dataclass(frozen=True, slots=True)

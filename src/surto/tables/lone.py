@@ -45,7 +45,7 @@ def date_lengths(
         return np.full(len(dates), float(_DAYS[period])), _in_words(_DAYS[period]), []
     if not len(gaps):
         message = f"one date, {quoted(column.cells[0])}, does not show how long its period is"
-        fix = "give --period day, week, month or year"
+        fix = "give --period day, week, month, year or moment"
         raise error(Code.TABLE_AMBIGUOUS, message, fix, column.at(0))
     lengths, usual, notes = _from_spacing(dates, gaps, edge == "end", in_days=True)
     if edge is None and usual == WEEK and np.is_busday(dates, weekmask="Sat").all():
@@ -75,8 +75,9 @@ def plain_edges(
     unit, gaps = meaning(column.name).unit, np.diff(times)
     notes: list[Diagnostic] = []
     usual: float | None
-    if options.period or not len(gaps):
-        usual = _stated_length(unit, options.period, column)
+    period = None if options.period == "moment" else options.period
+    if period or not len(gaps):
+        usual = _stated_length(unit, period, column)
         lengths = np.full(len(times), usual)
     else:
         in_days = unit in ("day", None) and not (times % 1).any()

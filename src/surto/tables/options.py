@@ -14,7 +14,9 @@ YEARS = range(1300, 2201)
 
 _CHOICES = {
     "dates": ("start", "end"),
-    "period": ("day", "week", "month", "year"),
+    "period": ("day", "week", "month", "year", "moment"),
+    "gaps": ("missing", "zero", "next"),
+    "zeros": ("zero", "missing"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
     "counts": ("new", "cumulative"),
@@ -28,7 +30,7 @@ class ReadOptions:
     time_column: str | None = None
     # Whether a lone date opens ("start") or closes ("end") its period.
     dates: str | None = None
-    # The length of a lone date's period: "day", "week", "month" or "year".
+    # The length of a lone date's period: "day", "week", "month" or "year"; or "moment".
     period: str | None = None
     # What 01/02/2024 means: "dmy" or "mdy".
     date_order: str | None = None
@@ -44,6 +46,10 @@ class ReadOptions:
     counts: str | None = None
     # The dates that periods must lie within, as "2024-01-01..2024-06-30"; one may be left out.
     between: str | None = None
+    # The counts of a period that has no value are "missing", "zero", or in the "next" row.
+    gaps: str | None = None
+    # Whether a count of 0 is a "zero", or a report that is "missing".
+    zeros: str | None = None
 
     @property
     def window(self) -> tuple[dt.date, dt.date]:

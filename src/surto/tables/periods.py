@@ -16,6 +16,7 @@ from surto.tables.grid import Column, quoted
 from surto.tables.headers import meaning
 from surto.tables.numbers import read_numbers
 from surto.tables.options import ReadOptions
+from surto.tables.series import Timing
 from surto.tables.spellings import whole_number
 from surto.tables.time_columns import Roles
 
@@ -34,6 +35,15 @@ class Periods:
     reading: Text
     notes: tuple[Diagnostic, ...] = ()
     time_unit: str | None = None
+    timing: Timing = "stated"
+    # Why the lengths of the periods cannot be told. The dates can still serve for measurements.
+    refusal: SurtoError | None = None
+
+    def on_dates(self, timing: Timing) -> Periods:
+        """Each bare date as that day alone, or as the moment at which it begins."""
+        notes = tuple(item for item in self.notes if item.code != Code.TABLE_TIME)
+        template = "each on its own day" if timing == "day" else "each at the beginning of its day"
+        return Periods(self.starts, self.starts, Text(template), notes, timing=timing)
 
 
 def read_periods(roles: Roles, numeric: list[Column], options: ReadOptions) -> Periods:
@@ -142,14 +152,25 @@ def _lone(
 ) -> Periods:
     _refuse_repeats(dates, column)
     order = np.argsort(dates)
-    closes = lone.edge_of(meaning_of, options) == "end"
-    lengths, length, more = lone.date_lengths(dates[order], column, meaning_of, options)
+    days = Periods(dates, dates, Text("each a day"), tuple(notes), timing="bare")
+    if options.period == "moment":
+        return days.on_dates("moment")
+    edge = lone.edge_of(meaning_of, options)
+    is_spaced = not options.period and meaning(meaning_of).unit in (None, "day")
+    timing: Timing = "stated" if not is_spaced else "spaced" if edge else "bare"
+    closes = edge == "end"
+    try:
+        lengths, length, more = lone.date_lengths(dates[order], column, meaning_of, options)
+    except SurtoError as refusal:
+        if timing != "bare":
+            raise
+        return replace(days, refusal=refusal)
     extra = lengths[np.argsort(order)].astype(np.int64) - 1
     starts, ends = (dates - extra, dates) if closes else (dates, dates + extra)
     template = "each {length} ending on its {column}"
     template = template if closes else "each {length} starting on its {column}"
     reading = Text(template, length=length, column=column.name or Text("date"))
-    return Periods(starts, ends, reading, (*notes, *more))
+    return Periods(starts, ends, reading, (*notes, *more), timing=timing)
 
 
 def _plain(roles: Roles, numeric: list[Column], options: ReadOptions) -> Periods:
@@ -170,7 +191,8 @@ def _plain(roles: Roles, numeric: list[Column], options: ReadOptions) -> Periods
     template = template if closes else "each a period of {length} starting at its time in {column}"
     reading = Text(template, length=length, column=column.name)
     starts, ends = (others, times) if closes else (times, others)
-    return Periods(starts, ends, reading, (*notes, *more), name.unit)
+    timing: Timing = "spaced" if options.dates or name.edge else "bare"
+    return Periods(starts, ends, reading, (*notes, *more), name.unit, timing)
 
 
 def _times(

@@ -20,7 +20,7 @@ from surto.diagnostics import (
     suggest,
     warning,
 )
-from surto.tables import headers
+from surto.tables import counts, headers
 from surto.tables.adding import added
 from surto.tables.atlas import Choice
 from surto.tables.body import Body
@@ -74,9 +74,23 @@ class Table:
         places = tuple(atlas.places[index] for index in choice.members)
         return replace(self, places=places, _choice=choice)
 
+    def counts(self, column: str | None = None) -> Series:
+        """A column of counts, with its gaps read as the options say."""
+        return counts.as_counts(self.series(column), self._options)
+
+    def measurements(self, column: str | None = None) -> Series:
+        """A column of levels, such as a survey's. A bare date is the day on which one was taken."""
+        periods = self._body.periods
+        if periods.timing != "bare" or periods.starts.dtype.kind != "M":
+            return self.series(column)
+        body = replace(self._body, periods=periods.on_dates("day"))
+        return replace(self, _body=body).series(column)
+
     def series(self, column: str | None = None) -> Series:
         """One column with its periods, oldest first, added up over the table's places."""
         body, periods = self._body, self._body.periods
+        if periods.refusal:
+            raise periods.refusal
         if column is not None and self._is_place(column):
             return self.at(column).series()
         name, chosen = self._choose(column)
@@ -86,7 +100,11 @@ class Table:
             self._choice.members if self._choice else body.atlas.leaves if body.atlas else (0,)
         )
         values, remarks = added(body, name, numbers, members, bool(cumulative))
-        order = self._within(np.argsort(periods.starts), cumulative)
+        order = np.argsort(periods.starts)
+        if cumulative is None and (evidence := self._evidence_of_totals(name, values[order])):
+            values, remarks = added(body, name, numbers, members, cumulative := True)
+            remarks = [*remarks, evidence]
+        order = self._within(order, cumulative)
         kept = order[~np.isnan(values[order])]
         if not len(kept):
             where = f" for {self._choice.name}" if self._choice else ""
@@ -102,17 +120,28 @@ class Table:
             last=shown(ends[-1]),
             periods=periods.reading,
         )
-        covered = kept if body.atlas else order
+        covered, is_tabnet = kept if body.atlas else order, body.titles.is_tabnet
+        has_gaps = periods.timing not in ("day", "moment") and self._options.gaps in (
+            None,
+            "missing",
+        )
         diagnostics = (
             note(Code.TABLE_READING, reading, at=Location(self.source)),
             *(*periods.notes, *chosen, *self._place_notes(), *decisions),
-            *_gaps(periods.starts[covered], periods.ends[covered], body.titles.is_tabnet),
+            *(_gaps(periods.starts[covered], periods.ends[covered], is_tabnet) if has_gaps else ()),
             *(*remarks, *body.notes, *self._title_doubts(cumulative)),
         )
         unit, first = periods.time_unit, periods.starts[order[0]]
-        return Series(
-            name, starts, ends, values[kept], unit, cumulative, self.source, diagnostics, first
-        )
+        about = (unit, cumulative, self.source, diagnostics, first, periods.timing)
+        return Series(name, starts, ends, values[kept], *about)
+
+    def _evidence_of_totals(self, name: str, values: NDArray[np.float64]) -> Diagnostic | None:
+        """A name such as total_cases means a running total, or else a sum over groups."""
+        is_named = headers.speaks_of_total(name) and not self._body.titles.is_tabnet
+        if not (is_named and counts.never_falls(values[~np.isnan(values)])):
+            return None
+        text = Text("{name} is read as a running total, since it hardly ever falls", name=name)
+        return warning(Code.TABLE_VALUE, text, Text("give --counts cumulative or --counts new"))
 
     def _within(self, order: NDArray[np.intp], cumulative: bool | None) -> NDArray[np.intp]:
         """Those of the periods that lie wholly within the dates of `between`."""
@@ -207,5 +236,5 @@ def _gaps(starts: NDArray[Any], ends: NDArray[Any], is_tabnet: bool) -> list[Dia
         "no row covers {spans}; a gap is missing data, not zero",
         spans=", ".join(spans) + (f", … ({len(gaps)})" if len(gaps) > len(spans) else ""),
     )
-    fix = Text("TabNet omits periods with no cases: add them with 0 to count them as zero")
+    fix = Text("TabNet omits periods with no cases: give --gaps zero to count them as zero")
     return [note(Code.TABLE_READING, text, fix if is_tabnet else "")]

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surto.diagnostics import Diagnostic
 from surto.display import Displayed
+
+# How a file told the time. "stated": it gave the periods. "spaced": it gave an edge of each, and
+# the spacing of the rows gave their lengths. "bare": it gave a date or a time, and said no more.
+# "day": each value belongs to its own date, however far off the next is. "moment": to the
+# beginning of that date.
+Timing = Literal["stated", "spaced", "bare", "day", "moment"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +39,7 @@ class Series(Displayed):
     diagnostics: tuple[Diagnostic, ...] = ()
     # The start of the table's first period, even if this column is blank there.
     first_start: np.datetime64 | float | None = None
+    _timing: Timing = "stated"
 
     @property
     def dated(self) -> bool:

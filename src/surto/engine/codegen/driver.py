@@ -61,6 +61,9 @@ class Driver:
         """Bring every healthy lane to this time."""
         raise NotImplementedError
 
+    def before_jump(self) -> None:
+        """Prepare what a round of events reads, beyond the variables."""
+
     def compute(
         self, name: str, exprs: Sequence[Expr], t: Real, out: Rows, y: Rows | None = None
     ) -> None:
@@ -110,6 +113,7 @@ class Driver:
         with self.fn.repeat(
             lambda: self.healthy() & (self.value("due", self.system.due, just_after) > 0)
         ) as due:
+            self.before_jump()
             self.compute("jump", self.system.jump, just_after, run.y_new)
             run.accept(due)
             rounds.now = rounds.now + 1

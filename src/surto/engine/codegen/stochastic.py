@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from surto.engine.chance import Reactions
+from surto.engine.chance import UNIFORM, Reactions
 from surto.engine.codegen.driver import Driver, write_main
 from surto.engine.codegen.ir import Index, IndexLike, Mask, Module, Real, Table, Variable
 from surto.engine.codegen.random import Random
@@ -33,7 +33,8 @@ class _Sampler(Driver):
         super().__init__(run, schedule)
         self.reactions, self.leaping, self.count = reactions, leaping, len(reactions.rates)
         self.seed, self.first_run = schedule[Setting.SEED], schedule[Setting.FIRST_RUN]
-        self.random = Random(self.fn)
+        # Rounding has a stream of its own, so that paired runs stay in step through an event.
+        self.random, self.rounding = Random(self.fn), Random(self.fn)
         self.rates, self.limits = run.claim(self.count), run.claim(self.count + 2)
         # How far ahead moving rates are bounded, and the single steps left before the next leap.
         self.window, self.singles = Variable(self.fn.real(0)), Variable(self.fn.real(0))
@@ -41,8 +42,13 @@ class _Sampler(Driver):
 
     def begin(self, inputs: Table, members: list[Index]) -> None:
         self.random.start(self.seed, self.first_run + members[0].real())
+        self.rounding.start(-1 - self.seed, self.first_run + members[0].real())
+        self.before_jump()
         self.window.now, self.singles.now = self.run.horizon / STEPS_WHEN_BLIND, self.fn.real(0)
         super().begin(inputs, members)
+
+    def before_jump(self) -> None:
+        self.run.memory[self.reactions.memory.index(UNIFORM.value)] = self.rounding.uniform()
 
     def advance_to(self, stop: Real) -> None:
         run = self.run

@@ -74,6 +74,8 @@ def findings(analysis: Analysis) -> Iterator[str]:
                 time=maths.log(2) / r0.growth_rate,
                 units=units,
             )
+        elif any(item.code == Code.SELF_CHECK for item in analysis.diagnostics):
+            yield Text("R0 is {numbers}, but see the warnings", numbers=both(r0))
         else:
             yield Text(
                 "R0 is {numbers}: a few cases do not grow into an outbreak", numbers=both(r0)
@@ -112,8 +114,13 @@ def findings(analysis: Analysis) -> Iterator[str]:
 def _on_equilibria(analysis: Analysis) -> Iterator[str]:
     endemic = [point for point in analysis.equilibria if point.kind == "endemic"]
     if endemic:
+        template = "endemic equilibria: {count}, of which {stable} stable"
+        if any(point.kind == "boundary" for point in analysis.equilibria):
+            template = (
+                "endemic equilibria with everything present: {count}, of which {stable} stable"
+            )
         yield Text(
-            "endemic equilibria: {count}, of which {stable} stable",
+            template,
             count=len(endemic),
             stable=sum(point.stable for point in endemic),
         )
@@ -122,6 +129,12 @@ def _on_equilibria(analysis: Analysis) -> Iterator[str]:
             Text("there is no endemic equilibrium")
             if analysis.complete
             else Text("no endemic equilibrium was found")
+        )
+    if holding := [p for p in analysis.equilibria if p.kind == "boundary" and p.stable]:
+        yield Text(
+            "stable equilibria that hold the infection, with some strain or population absent: "
+            "{count}",
+            count=len(holding),
         )
     if analysis.direction == "forward":
         yield Text(
@@ -224,6 +237,7 @@ def _r0(analysis: Analysis, r0: R0, seen: set[str]) -> Iterator[b.Block]:
         Text("type number"),
     )
     yield b.Table(headers, split, Text("The split on which R0 rests."))
+    yield from _where([*r0.new_infections.values(), *r0.transitions.values()], seen)
     for name, matrix in (("F", r0.F), ("V", r0.V), ("FV⁻¹", r0.next_generation)):
         yield from _matrix(name, matrix, seen)
     levers = [
@@ -316,6 +330,7 @@ def details(analysis: Analysis) -> Iterator[b.Block]:
             new[:MOST_SHOWN],
             Text("The split on which R0 rests."),
         )
+        yield from _where(analysis.r0.new_infections.values(), seen)
     others = [
         *(
             [(Text("The threshold for the fractions:"), "R", analysis.fractions)]

@@ -107,7 +107,7 @@ def estimates(fit: Fit) -> b.Table:
     ]
     headers = (
         "",
-        Text("best fit"),
+        Text("posterior mode") if fit.posterior_mode else Text("best fit"),
         Text("unit"),
         Text("range"),
         Text("on bound"),

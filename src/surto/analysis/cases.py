@@ -1,0 +1,211 @@
+"""What counts as a case, and who the hosts are, from the structure of the model.
+
+People and mosquitoes are not to be added up, and children and adults are.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from surto.analysis.infected import infected_states
+from surto.analysis.threshold import infection_split
+from surto.diagnostics import Code, Diagnostic, Text, error, listing, warning
+from surto.model import declarations as d
+from surto.model.expr import INTEGRALS, Expr, add
+from surto.model.model import Model
+from surto.model.terms import Factors, Term, expander, total
+from surto.model.transfers import linked_groups, transfers
+from surto.model.units import canonical_unit
+
+Group = frozenset[str]
+
+
+class Hosts(NamedTuple):
+    """Their states, and a warning if other populations could be hosts as well."""
+
+    states: Group
+    doubt: Diagnostic | None = None
+
+
+class Cases(NamedTuple):
+    """The rate at which cases arise, in words too, and the observations that it adds up."""
+
+    rate: Expr
+    label: str
+    observations: tuple[str, ...] = ()
+    remarks: tuple[Diagnostic, ...] = ()
+
+
+class _Count(NamedTuple):
+    """An observation that counts infections as they pass a `stage`: 0 is infection itself."""
+
+    observation: d.Observation
+    stage: int
+    # The kinds of contact that those infections began with.
+    origins: frozenset[Factors]
+
+
+def hosts(model: Model) -> Hosts:
+    """The populations whose infections are cases."""
+    return model._memo("hosts", lambda: _hosts(model))
+
+
+def host_infections(model: Model) -> list[Term]:
+    """The terms by which hosts are newly infected."""
+    new, own = infection_split(model).new, hosts(model).states
+    return [term for state, terms in new.items() if state in own for term in terms]
+
+
+def cases(model: Model) -> Cases:
+    """The first observation that counts infections, with those that count the same in other
+    strata; failing that, the hosts' new infections."""
+    of_hosts = {term.shape for term in host_infections(model)}
+    counts = [count for count in _counts(model) if count.origins & of_hosts]
+    doubts = tuple(filter(None, [hosts(model).doubt]))
+    if not counts:
+        return Cases(total(host_infections(model)), Text("new infections"), (), doubts)
+    chosen = counts[:1]
+    for count in (count for count in counts if count.stage == counts[0].stage):
+        covered = frozenset().union(*(one.origins for one in chosen))
+        if count.origins > covered:
+            chosen = [count]
+        elif count.origins.isdisjoint(covered):
+            chosen.append(count)
+    names = tuple(count.observation.name for count in chosen)
+    label = " + ".join(names) if len(names) < 7 else listing(names, 4)
+    rate = add(*(count.observation.value.args[0] for count in chosen))
+    return Cases(rate, label, names, (*doubts, *_on_choice(model, label, chosen, counts)))
+
+
+def _how_to_choose() -> Text:
+    return Text("say what to count with --cases, as a sum of observations or flows")
+
+
+def _on_choice(
+    model: Model, label: str, chosen: Sequence[_Count], counts: Sequence[_Count]
+) -> Iterator[Diagnostic]:
+    infected, new = set(infected_states(model)), host_infections(model)
+    covered = [term for term in new if any(term.shape in count.origins for count in chosen)]
+    everyone, seen = (set().union(*(term.states for term in own)) for own in (new, covered))
+    if missed := [s for s in model.states if s in everyone - seen - infected]:
+        message = Text(
+            "the cases are the total of {name}, which leaves out the infections of {states}",
+            name=label,
+            states=listing(missed),
+        )
+        yield warning(Code.ASSUMPTION, message, _how_to_choose())
+    if earlier := [count.observation.name for count in counts if count.stage < chosen[0].stage]:
+        message = Text(
+            "the cases are the total of {name}, which is observed first, "
+            "though {other} counts an earlier stage of the infection",
+            name=label,
+            other=earlier[0],
+        )
+        yield warning(Code.ASSUMPTION, message, _how_to_choose())
+
+
+def _counts(model: Model) -> list[_Count]:
+    parts = infection_split(model)
+    new = [term for terms in parts.new.values() for term in terms if term.gain]
+    stages = {state: 1 for state, terms in parts.new.items() if terms}
+    origins = {state: {term.shape for term in parts.new[state]} for state in stages}
+    frontier = set(stages)
+    while frontier:
+        onward = [t for t in transfers(model) if t.source in frontier and t.target not in stages]
+        frontier = {move.target for move in onward if move.target in parts.infected}
+        for move in (move for move in onward if move.target in frontier):
+            stages[move.target] = stages[move.source] + 1
+            origins.setdefault(move.target, set()).update(origins[move.source])
+
+    found, contacts = [], {term.shape for term in new}
+    for seen in (o for o in model._all(d.Observation) if o.value.op in INTEGRALS):
+        [terms] = expander(model).terms(model._inline(seen.value.args))
+        at_infection = {term.shape for term in terms} & contacts
+        sources = {state for term in terms for state in term.states if state in stages}
+        if at_infection:
+            found.append(_Count(seen, 0, frozenset(at_infection)))
+        elif sources:
+            began = frozenset().union(*(origins[state] for state in sources))
+            found.append(_Count(seen, min(stages[state] for state in sources), began))
+    return found
+
+
+def _hosts(model: Model) -> Hosts:
+    parts = infection_split(model)
+    groups = [group for group in linked_groups(model) if any(map(parts.new.get, group))]
+    if not groups:
+        message = "no state looks infected, so there are no cases to compare"
+        raise error(Code.NO_R0, message, "list them, as in `infected E, I`")
+    kinds = {group: _Kind.of(model, group) for group in groups}
+    counted = [
+        [
+            g
+            for g in groups
+            if any(t.shape in count.origins for s in g for t in parts.new.get(s, ()))
+        ]
+        for count in _counts(model)
+    ]
+
+    def evidence(group: Group) -> tuple[bool, ...]:
+        kind = kinds[group]
+        return kind.unit == "person", kind.recovers, any(group in own for own in counted[:1])
+
+    first = max(groups, key=evidence)
+    alike = [group for group in groups if group == first or kinds[group].is_like(kinds[first])]
+    rivals = [
+        group
+        for group in groups
+        if group not in alike
+        and evidence(group)[:2] == evidence(first)[:2]
+        and (not counted or any(group in own for own in counted))
+    ]
+    states = frozenset().union(*alike)
+    if not rivals:
+        return Hosts(states)
+    message = Text(
+        "{hosts} are taken for the hosts and {others} for vectors, whose infections are not cases",
+        hosts=listing(s for s in parts.infected if s in states),
+        others=listing(s for s in parts.infected if any(s in group for group in rivals)),
+    )
+    fix = Text("give the hosts' states the unit [person], or say what to count with --cases")
+    return Hosts(states, warning(Code.ASSUMPTION, message, fix))
+
+
+class _Kind(NamedTuple):
+    """What tells one kind of population from another."""
+
+    unit: str | None
+    in_heads: bool
+    infects_itself: bool
+    # Whether the infected move on to a state that no vector has: neither infected nor susceptible.
+    recovers: bool
+    moves: Counter[tuple[bool, bool]]
+    # Where its states are declared. Strata share their lines.
+    lines: frozenset[int]
+
+    @classmethod
+    def of(cls, model: Model, group: Group) -> _Kind:
+        parts, start = infection_split(model), model.initial
+        infected = group.intersection(parts.infected)
+        new = [term for state in infected for term in parts.new[state]]
+        pairs = {(t.source, t.target) for t in transfers(model) if t.source in group}
+        susceptible = {state for term in new for state in term.states}
+        unit = model._unit(min(infected))
+        return cls(
+            unit and canonical_unit(unit),
+            sum(start[state] for state in group) > 2,
+            any(term.gain and term.states & infected for term in new),
+            any(a in infected and b not in infected | susceptible for a, b in pairs),
+            Counter((a in infected, b in infected) for a, b in pairs),
+            frozenset(at.line for state in group if (at := model._named[state].at)),
+        )
+
+    def is_like(self, other: _Kind) -> bool:
+        if self.lines and self.lines == other.lines:
+            return True
+        if (self.unit, self.in_heads) != (other.unit, other.in_heads):
+            return False
+        mirrored = self.moves == other.moves and (self.recovers or bool(self.unit))
+        return mirrored or (self.infects_itself and other.infects_itself) or self.unit == "person"

@@ -1,0 +1,90 @@
+"""How many a fit implies were infected, which may be far more than the data show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from surto.analysis.cases import cases, host_infections
+from surto.analysis.disease_free import reference_state
+from surto.analysis.infected import infected_states
+from surto.analysis.measures import measure
+from surto.analysis.threshold import changes_with_time
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, note, warning
+from surto.inference.problem import Problem
+from surto.model.evaluate import Array
+from surto.model.expr import node
+from surto.model.terms import total
+from surto.model.transfers import transfers
+
+HIGH_ATTACK_RATE, LOW_REPORTING = 0.5, 0.01
+
+
+def infections_of(problem: Problem, fitted: dict[str, float]) -> dict[str, float]:
+    """The infections of each class of susceptible hosts up to the end of the data, with those
+    that the run starts with."""
+    model = problem.model
+    new, infected = set(host_infections(model)), infected_states(model)
+    moves = [t for t in transfers(model) if t.gain in new and t.source not in infected]
+    sources = list(dict.fromkeys(move.source for move in moves))
+    sums = [node("total", total(m.gain for m in moves if m.source == state)) for state in sources]
+    if not sums:
+        return {}
+    totals = measure(model, sums, fitted, float(problem.dataset.times[-1]), 1e-7)
+    at_fit = model.with_values(fitted)
+    before, start = reference_state(at_fit), at_fit._numbers(model.states, model._initial)
+    return {
+        state: float(row[0]) + max(before[state] - start[state], 0)
+        for state, row in zip(sources, totals, strict=True)
+    }
+
+
+def on_attack_rate(problem: Problem, values: Array) -> Iterator[Diagnostic]:
+    """The class of which the largest share was infected; a warning if that is hard to believe."""
+    fitted = dict(zip(problem.box.names, values.tolist(), strict=True))
+    try:
+        infections = infections_of(problem, fitted)
+    except SurtoError:  # A model with no infection has no attack rate.
+        return
+    before = reference_state(problem.model.with_values(fitted))
+    shares = {state: count / before[state] for state, count in infections.items() if before[state]}
+    if not any(share > 0 for share in shares.values()):
+        return
+    state = max(shares, key=shares.__getitem__)
+    template = (
+        "the fit implies that under 0.1% of {state} were infected"
+        if shares[state] < 0.001
+        else "the fit implies that {share:.1%} of {state} were infected"
+        if shares[state] < 0.1
+        else "the fit implies that {share:.0%} of {state} were infected"
+        if shares[state] < 1.005
+        else "the fit implies {share:.2g} infections for each member of {state} at the start"
+    )
+    message = Text(template, share=shares[state], state=state)
+    label, seen = _cases_seen(problem)
+    reported = seen / sum(infections.values())
+    if 0 < reported < 1:
+        template = (
+            "{implied}, and that {name} shows {reported}% of those infections"
+            if len(infections) == 1
+            else "{implied}, and that {name} shows {reported}% of all infections"
+        )
+        percent = float(f"{100 * reported:.2g}")
+        message = Text(template, implied=message, name=label, reported=percent)
+    if shares[state] < HIGH_ATTACK_RATE and not 0 < reported < LOW_REPORTING:
+        yield note(Code.ATTACK_RATE, message)
+        return
+    fix = Text("compare that with a serological survey")
+    if not changes_with_time(problem.model):
+        fix = Text(
+            "compare that with a serological survey: with constant rates a decline can "
+            "only mean that susceptibles ran out, "
+            "and the data cannot tell that from the end of a season, or from control"
+        )
+    yield warning(Code.ATTACK_RATE, message, fix)
+
+
+def _cases_seen(problem: Problem) -> tuple[str, float]:
+    counts = [one for one in problem.dataset.observed if one.kind != "prevalence"]
+    chosen = [one for one in counts if one.name in cases(problem.model).observations] or counts[:1]
+    totals = (one.values[-1] if one.kind == "cumulative" else one.values.sum() for one in chosen)
+    return " + ".join(one.name for one in chosen), float(sum(totals))

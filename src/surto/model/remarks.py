@@ -1,0 +1,153 @@
+"""What must be said of a model with any result: lines that do less, or more, than they seem to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
+from surto.model import declarations as d
+from surto.model.evaluate import value_of
+from surto.model.expr import names_in
+from surto.model.model import Model
+from surto.model.scenarios import Change
+
+
+def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
+    """Those gathered while it was put together, and those that its statements show."""
+
+    def find() -> tuple[Diagnostic, ...]:
+        checks = (_on_dates, _on_followers, _on_dropped, _on_unused, _on_mixed_timing)
+        found = (item for check in checks for item in check(model._provisional()))
+        return tuple(dict.fromkeys((*model._remarks, *found)))
+
+    return model._memo("remarks", find)
+
+
+def assumed_days() -> Diagnostic:
+    """The warning for dates in a model that does not say what its unit of time is."""
+    message = Text("the model states no unit of time, so its rates are taken to be per day")
+    return warning(Code.ASSUMPTION, message, Text("add a line such as `time day`"))
+
+
+def span_of_line(model: Model, line: d.Scenario) -> tuple[float, float]:
+    """The times between which a line of a scenario holds."""
+    start, until = (
+        value_of(model._inline([end])[0], model._inputs) if end else default
+        for end, default in ((line.start, -math.inf), (line.until, math.inf))
+    )
+    return start, until
+
+
+def _on_dates(model: Model) -> Iterator[Diagnostic]:
+    dated = model._dates or any(table.first for table in model._all(d.Input))
+    if dated and not model.time_unit:
+        yield assumed_days()
+
+
+def _on_followers(model: Model) -> Iterator[Diagnostic]:
+    """A parameter defined from another follows it through events, and is no copy of it."""
+    settings = [
+        (event, action)
+        for event in model._all(d.Event)
+        for action in event.actions
+        if isinstance(action, d.Override) and action.name in model._inputs
+    ]
+    scaled = {change.name for change in model._changes}
+    derived = [p.name for p in model._all(d.Parameter) if p.name in model._definitions]
+    for name in dict.fromkeys(action.name for _, action in settings):
+        followers = [
+            other
+            for other in derived
+            if other not in scaled and name in names_in(model._definitions[other])
+        ]
+        setters = [event for event, action in settings if action.name == name]
+        repeats = len(setters) > 1 or any(e.every or (e.condition and not e.once) for e in setters)
+        read = [
+            (e, other) for e, a in settings for other in names_in(a.value) if other in followers
+        ]
+        if read and repeats:
+            event, other = read[-1]
+            message = Text(
+                "{other} is defined from {name}, so it changes whenever an event sets {name}, "
+                "and does not keep the first value",
+                other=other,
+                name=name,
+            )
+            fix = Text(
+                "let the events set a factor instead (`param level = 1`, with level*{name} in the "
+                "rates), or write `scenario NAME from A until B: {name} = …`",
+                name=name,
+            )
+            yield warning(Code.ASSUMPTION, message, fix, event.at)
+        elif followers:
+            message = Text(
+                "when an event sets {name}, what is defined from it follows: {names}",
+                name=name,
+                names=listing(followers),
+            )
+            yield note(Code.ASSUMPTION, message)
+
+
+def _overlap(model: Model, one: Change, other: Change) -> bool:
+    (a, b), (c, e) = (span_of_line(model, change.line) for change in (one, other))
+    return max(a, c) < min(b, e)
+
+
+def _on_dropped(model: Model) -> Iterator[Diagnostic]:
+    """A scenario that sets outright what an earlier one had changed."""
+    earlier: dict[object, list[Change]] = {}
+    for change in (change for change in model._changes if isinstance(change.key, tuple)):
+        for lost in earlier.setdefault(change.key, []) if not change.relative else ():
+            differs = lost.line.name != change.line.name and lost.line.change != change.line.change
+            if differs and not lost.adds and _overlap(model, lost, change):
+                assert isinstance(change.key, tuple)
+                message = Text(
+                    "the scenario {later} sets {name} anew, so what {first} did to it is dropped",
+                    later=change.line.name,
+                    name=change.key[1],
+                    first=lost.line.name,
+                )
+                fix = Text(
+                    "to keep both, write the later one from the old value, "
+                    "as in `beta = 0.5*beta`, or change their order"
+                )
+                yield warning(Code.NO_EFFECT, message, fix, change.line.at)
+        earlier.setdefault(change.key, []).append(change)
+
+
+def _on_unused(model: Model) -> Iterator[Diagnostic]:
+    """A scenario that changes what nothing reads, perhaps since an option cut a formula loose."""
+    if not model._changes:
+        return
+    passive = (d.Parameter, d.Let, d.Input, d.Scenario, d.Claim)
+    active = [item for item in model._declarations if not isinstance(item, passive)]
+    used, waiting = set(), names_in(*(expr for item in active for expr in item.expressions))
+    while waiting:
+        if (name := waiting.pop()) not in used:
+            used.add(name)
+            waiting += names_in(model._named[name].value) if name in model._named else []
+    for change in model._changes:
+        is_value = isinstance(model._named.get(change.name or ""), d.Parameter | d.Let)
+        if is_value and not change.adds and change.name not in used:
+            message = Text(
+                "the scenario {scenario} changes {name}, on which nothing in the model depends",
+                scenario=change.line.name,
+                name=change.name,
+            )
+            fix = Text("see whether an option or another scenario has set what was made from it")
+            yield warning(Code.NO_EFFECT, message, fix, change.line.at)
+
+
+def _on_mixed_timing(model: Model) -> Iterator[Diagnostic]:
+    timed = {change.line.name for change in model._changes if change.is_timed}
+    for change in model._changes:
+        is_rate = change.name and change.name not in model.states and not change.adds
+        if change.line.name in timed and is_rate and not change.is_timed:
+            message = Text(
+                "this line of {scenario} has no `from` or `until`, as others have, "
+                "so it holds throughout",
+                scenario=change.line.name,
+            )
+            fix = Text("give each line its own times; `from 0` says that this is meant")
+            yield warning(Code.ASSUMPTION, message, fix, change.line.at)

@@ -1,0 +1,323 @@
+"""Applying scenarios to a model, with a record of what each line changed."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+from surto.diagnostics import Code, Text, error
+from surto.model import declarations as d
+from surto.model.expr import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    choose,
+    mul,
+    names_in,
+    substitute,
+    symbol,
+)
+
+if TYPE_CHECKING:
+    from surto.model.model import Model
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one line of a scenario did to the thing that `key` declares.
+
+    `holder` names where the earlier value lives on: a parameter or table such as `beta_base`, or
+    the thing itself if the new expression takes in the old. It is None if that value is gone.
+    """
+
+    line: d.Scenario
+    key: Hashable
+    holder: str | None
+    # Whether the new value is made from the old one, as in `beta = 0.7*beta`.
+    relative: bool = False
+    # Whether the model had no such thing before.
+    adds: bool = False
+
+    @property
+    def name(self) -> str | None:
+        """The parameter, state, let, table or flow, if it is one of those."""
+        return self.key[1] if isinstance(self.key, tuple) and self.key[0] == "value" else None
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it holds for a part of the run only."""
+        return bool(self.line.start or self.line.until)
+
+
+class Baseline(NamedTuple):
+    """The name that takes a value given for a parameter, and the last change that replaced it."""
+
+    name: str
+    replaced_by: Change | None
+
+
+def baseline(changes: Iterable[Change], name: str) -> Baseline:
+    """Where a parameter's value lies beneath the changes that only scale it, or hold for a time."""
+    chain, replaced_by = [name], None
+    for change in changes:
+        if change.name in chain and change.holder is None:
+            chain, replaced_by = chain[: chain.index(change.name) + 1], change
+        elif change.name == chain[-1] and change.holder:
+            chain.append(change.holder)
+    return Baseline(chain[-1], replaced_by)
+
+
+def applied(model: Model, lines: Iterable[d.Scenario]) -> Model:
+    """The model with these lines applied in order."""
+    for line in lines:
+        stated = replace(line.change, at=line.at)
+        old = _earlier(model, stated)
+        if isinstance(stated, d.Event):
+            stated = _on_baselines(stated, model._changes)
+        if isinstance(stated, d.Override) or (old and _can_follow(stated, old, line)):
+            model, change = _revalued(model, line, stated, old)
+        else:
+            model = model._with([_within(line, stated, old)])
+            change = Change(line, stated.key, None, adds=old is None)
+        model = replace(model, _changes=(*model._changes, change))
+    return model
+
+
+def from_time(lines: Iterable[d.Scenario], start: Expr) -> list[d.Scenario]:
+    """The same lines, none of which begins before this time."""
+    return [
+        replace(line, start=call("max", line.start, start) if line.start else start)
+        for line in lines
+    ]
+
+
+def named_as_baselines(model: Model, holders: Mapping[str, str]) -> Model:
+    """The same model, in which each name is that of its holder: the value that scenarios scale.
+
+    What they make of it is then called `beta_scenario`.
+    """
+    names: dict[str, str] = {}
+    for name, holder in holders.items():
+        if holder != name:
+            names |= {name: model._unused(f"{name}_scenario"), holder: name}
+    if not names:
+        return model
+    changes = [
+        replace(
+            change,
+            key=("value", names[change.name]) if change.name in names else change.key,
+            holder=names.get(change.holder or "", change.holder),
+        )
+        for change in model._changes
+    ]
+    declarations = [
+        s if isinstance(s, d.Scenario) else _renamed(s, names) for s in model._declarations
+    ]
+    return replace(model, _declarations=tuple(declarations), _changes=tuple(changes))
+
+
+def _renamed(item: d.Declaration, names: dict[str, str]) -> d.Declaration:
+    symbols = {old: symbol(new) for old, new in names.items()}
+    item = item.map(lambda expr: substitute([expr], symbols)[0])
+    if isinstance(item, d.Event):
+        actions = (
+            replace(a, name=names.get(a.name, a.name)) if isinstance(a, d.Override) else a
+            for a in item.actions
+        )
+        return replace(item, actions=tuple(actions))
+    if isinstance(item, d.Parameter | d.Let | d.Input):
+        return replace(item, name=names.get(item.name, item.name))
+    return item
+
+
+def _earlier(model: Model, stated: d.Declaration) -> d.Declaration | None:
+    """What the statement takes the place of."""
+    key = ("value", stated.name) if isinstance(stated, d.Override) else stated.key
+    if isinstance(key, d.Declaration):
+        return None
+    kinds = (s for s in model._declarations if s.namespace or type(s) is type(stated))
+    old = next((s for s in kinds if s.key == key), None)
+    return model._settable(stated.name) if isinstance(stated, d.Override) and not old else old
+
+
+def _can_follow(stated: d.Declaration, old: d.Declaration, line: d.Scenario) -> bool:
+    """Whether a statement gives a new value that needs the old one: to scale, or to return to."""
+    if not isinstance(stated, d.Let | d.Parameter) or isinstance(old, d.State):
+        return False
+    if isinstance(stated, d.Parameter) and stated.bounds:
+        return False
+    return bool(line.start or line.until) or stated.name in names_in(stated.value)
+
+
+def _revalued(
+    model: Model, line: d.Scenario, stated: d.Declaration, old: d.Declaration | None
+) -> tuple[Model, Change]:
+    """The model with a new value for something, in which its own name means the old value."""
+    assert isinstance(stated, d.Override | d.Let | d.Parameter)
+    assert isinstance(old, d.Parameter | d.State | d.Let | d.Flow | d.Input)
+    name, value, window = stated.name, stated.value, _window(line)
+    relative = name in names_in(value)
+    if window and isinstance(old, d.State):
+        message = Text("a state is changed at a moment, and not over a span: {name}", name=name)
+        fix = Text("write `event at TIME: {name} = …`", name=name)
+        raise error(Code.MISUSED_NAME, message, fix, line.at)
+    if window:
+        value = _switched(window, value, symbol(name), _follows_states(model, value))
+    keeps_old = relative or bool(window)
+    if not isinstance(old, d.Parameter | d.Input):
+        new = replace(old, value=substitute([value], {name: old.value})[0], at=line.at)
+        return model._with([new]), Change(line, old.key, name if keeps_old else None, relative)
+
+    holder = model._unused(f"{name}_base") if keeps_old else None
+    varies = isinstance(old, d.Input) or _varies(model, value)
+    if holder:
+        # The old value lives on, so that it can still be drawn, fitted or set by events.
+        [value] = substitute([value], {name: symbol(holder)})
+        model = _with_events_on(model._with([replace(old, name=holder)]), name, holder)
+    if varies:
+        model = _as_let(model, d.Let(name, value, old.unit, at=line.at), holder)
+    elif holder:
+        model = model._with([d.Parameter(name, value, old.unit, at=line.at)])
+    else:
+        assert isinstance(old, d.Parameter)
+        model = model._with([replace(old, value=value, column=None, at=line.at)])
+    return model, Change(line, old.key, holder, relative)
+
+
+def _used(model: Model, expr: Expr) -> set[str]:
+    """Every name that an expression rests on, through lets and derived parameters."""
+    found, waiting = set(), names_in(expr)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            declared = model._named.get(name)
+            if declared and not isinstance(declared, d.State):
+                waiting += names_in(declared.value)
+    return found
+
+
+def _follows_states(model: Model, expr: Expr) -> bool:
+    return not _used(model, expr).isdisjoint(model.states)
+
+
+def _varies(model: Model, expr: Expr) -> bool:
+    return not _used(model, expr).isdisjoint(("t", *model.states))
+
+
+def _window(line: d.Scenario) -> Expr | None:
+    """1 while the line holds."""
+    tests = [call(op, TIME, end) for op, end in ((">=", line.start), ("<", line.until)) if end]
+    return reduce(lambda a, b: call("and", a, b), tests) if tests else None
+
+
+def _switched(window: Expr, new: Expr, old: Expr, follows_states: bool) -> Expr:
+    """`new` within the window and `old` outside it, in a form whose terms can still be read."""
+    if new.op == "mul" and new.args.count(old) == 1:
+        factor = mul(*(arg for arg in new.args if arg is not old))
+        return choose(window, factor, ONE) * old
+    if follows_states:
+        return choose(window, ONE, ZERO) * new + choose(window, ZERO, ONE) * old
+    return choose(window, new, old)
+
+
+def _as_let(model: Model, let: d.Let, holder: str | None) -> Model:
+    """The model in which a parameter changes with time, and so do those derived from it.
+
+    What must stay constant, such as a range or the time of an event, keeps the baseline's value.
+    """
+    moved = {
+        p.name: p
+        for p in model._all(d.Parameter)
+        if p.name not in (let.name, holder) and not p.bounds and let.name in _used(model, p.value)
+    }
+    before = {let.name: symbol(holder)} if holder else {}
+
+    def constant(expr: Expr) -> Expr:
+        while inner := {name: moved[name].value for name in names_in(expr) if name in moved}:
+            [expr] = substitute([expr], inner)
+        return substitute([expr], before)[0]
+
+    def kept(item: d.Declaration) -> d.Declaration:
+        if isinstance(item, d.Parameter) and item.name in moved:
+            return d.Let(item.name, item.value, item.unit, description=item.description, at=item.at)
+        if isinstance(item, d.Parameter | d.DiseaseFree | d.Population):
+            return item.map(constant)
+        if isinstance(item, d.Observation) and item.dispersion and item.noise != "binomial":
+            return replace(item, dispersion=constant(item.dispersion))
+        if isinstance(item, d.Event):
+            start, every, until = (x and constant(x) for x in (item.start, item.every, item.until))
+            return replace(item, start=start, every=every, until=until)
+        return item
+
+    model = model._with([let])
+    return replace(model, _declarations=tuple(map(kept, model._declarations)))
+
+
+def _with_events_on(model: Model, name: str, holder: str) -> Model:
+    """Events go on setting the value beneath the scenario, so that their order does not matter."""
+    declarations = (
+        _retargeted(s, {name: holder}) if isinstance(s, d.Event) else s for s in model._declarations
+    )
+    return replace(model, _declarations=tuple(declarations))
+
+
+def _on_baselines(event: d.Event, changes: Sequence[Change]) -> d.Event:
+    names = [action.name for action in event.actions if isinstance(action, d.Override)]
+    return _retargeted(event, {name: baseline(changes, name).name for name in names})
+
+
+def _retargeted(event: d.Event, holders: dict[str, str]) -> d.Event:
+    def moved(action: d.Override | d.Move) -> d.Override | d.Move:
+        if not isinstance(action, d.Override) or action.name not in holders:
+            return action
+        holder = holders[action.name]
+        [value] = substitute([action.value], {action.name: symbol(holder)})
+        return replace(action, name=holder, value=value)
+
+    return replace(event, actions=tuple(map(moved, event.actions)))
+
+
+def _within(line: d.Scenario, stated: d.Declaration, old: d.Declaration | None) -> d.Declaration:
+    """A whole statement, made to act only while its line holds."""
+    window = _window(line)
+    if not window:
+        return stated
+    if isinstance(stated, d.Flow) and old is None:
+        return replace(stated, value=choose(window, ONE, ZERO) * stated.value)
+    if isinstance(stated, d.Flow) and isinstance(old, d.Flow) and stated.changes == old.changes:
+        return replace(stated, value=_switched(window, stated.value, old.value, True))
+    if isinstance(stated, d.Equation):
+        before = old.value if isinstance(old, d.Equation) else ZERO
+        return replace(stated, value=_switched(window, stated.value, before, True))
+    if isinstance(stated, d.Event) and old is None:
+        return _event_within(line, stated, window)
+    # These do nothing by themselves, or say only how the model is to be read.
+    if old is None or isinstance(stated, d.Route | d.DiseaseFree | d.Population):
+        return stated
+    message = Text("this line of {name} cannot hold for a part of the run only", name=line.name)
+    fix = Text("give a new value, as in `beta = 0.7*beta`, or add a flow or an event")
+    raise error(Code.MISUSED_NAME, message, fix, line.at)
+
+
+def _event_within(line: d.Scenario, event: d.Event, window: Expr) -> d.Event:
+    if event.condition:
+        return replace(event, condition=call("and", event.condition, window))
+    assert event.start
+    if not event.every:
+        [inside] = substitute([window], {"t": event.start})
+        return replace(
+            event, start=None, condition=call("and", call(">=", TIME, event.start), inside)
+        )
+    start, until = event.start, event.until
+    if line.start and start is event.every:  # It states no first time of its own.
+        start = line.start
+    elif line.start:
+        start += event.every * call("max", call("ceil", (line.start - start) / event.every), 0)
+    if line.until:
+        last = start + event.every * (call("ceil", (line.until - start) / event.every) - 1)
+        until = call("min", until, last) if until else last
+    return replace(event, start=start, until=until)

@@ -1,0 +1,145 @@
+"""A column as counts: periods without a report, and running totals against new cases."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surto.diagnostics import Code, Diagnostic, Text, note, warning
+from surto.tables.dates import DAY
+from surto.tables.options import ReadOptions
+from surto.tables.series import Series
+
+# Fewer values than this often rise throughout just because an epidemic does.
+ROWS_OF_EVIDENCE = 8
+# A running total is corrected downwards now and then, but not in more than this share of its rows.
+MOST_FALLS = 0.03
+# A report can hold the days since the last for about a week, and a longer gap is a loss.
+LONGEST_BATCH = 7
+# A zero between two counts that reach this is no zero by chance.
+UNLIKELY_ZERO = 8
+# How far counts commonly lie from the mean of their neighbours, beyond Poisson's noise.
+SCATTER = 0.15
+
+
+def never_falls(values: NDArray[np.float64]) -> bool:
+    """Whether the values behave as a running total does."""
+    changes = np.diff(values)
+    return bool(
+        len(values) >= ROWS_OF_EVIDENCE
+        and np.mean(changes < 0) <= MOST_FALLS
+        and values[-1] >= 0.99 * values.max()
+        and np.mean(changes > 0) > 0.2
+    )
+
+
+def as_counts(series: Series, options: ReadOptions) -> Series:
+    """The series with its gaps read as the options say, and with warnings if they say nothing."""
+    if series.cumulative:
+        return series
+    found = list(_on_totals(series))
+    if options.gaps is None and options.zeros is None:
+        found += _on_batches(series)
+    if options.zeros == "missing" and series.values.any():
+        series = rows(series, series.values != 0)
+    if options.gaps in ("next", "zero"):
+        filled = _rolled_forward(series) if options.gaps == "next" else _with_zeros(series)
+        template = (
+            "a row after a gap is taken to hold the counts of that gap too"
+            if options.gaps == "next"
+            else "a period with no row is taken to have a count of 0"
+        )
+        series, found = filled, [*found, note(Code.TABLE_READING, Text(template))]
+    return replace(series, diagnostics=(*series.diagnostics, *found))
+
+
+def rows(series: Series, kept: NDArray[Any] | slice) -> Series:
+    """Some of the rows."""
+    return replace(
+        series, starts=series.starts[kept], ends=series.ends[kept], values=series.values[kept]
+    )
+
+
+def increments(series: Series) -> Series:
+    """New counts from running totals. The first total has no known beginning, and is left out."""
+    later = _rolled_forward(series)
+    return replace(rows(later, slice(1, None)), values=np.diff(series.values), cumulative=False)
+
+
+def has_gaps(series: Series) -> bool:
+    """Whether some time between two rows belongs to neither."""
+    return bool((series.starts[1:] > _following(series)[:-1]).any())
+
+
+def _following(series: Series) -> NDArray[Any]:
+    """Where a period that follows each row would start."""
+    return np.asarray(series.ends + DAY if series.dated else series.ends)
+
+
+def _rolled_forward(series: Series) -> Series:
+    return replace(series, starts=np.append(series.starts[:1], _following(series)[:-1]))
+
+
+def _with_zeros(series: Series) -> Series:
+    """Each gap cut into periods like the one before it."""
+    following, found = _following(series), []
+    for row, (start, end) in enumerate(zip(series.starts, following, strict=True)):
+        found.append((start, end, series.values[row]))
+        if row + 1 < len(series) and end < series.starts[row + 1]:
+            edges = _edges(start, end, series.starts[row + 1])
+            found += [(a, b, 0.0) for a, b in pairwise(edges)]
+    starts, ends, values = map(np.array, zip(*found, strict=True))
+    return replace(series, starts=starts, ends=ends - DAY if series.dated else ends, values=values)
+
+
+def _edges(start: Any, end: Any, last: Any) -> list[Any]:
+    """From `end` to `last`, in steps like that from `start` to `end`."""
+    count = max(round(float((last - end) / (end - start))), 1)
+    if isinstance(start, np.datetime64):
+        months = np.array([start, end, last]).astype("datetime64[M]")
+        if (months.astype("datetime64[D]") == [start, end, last]).all():
+            return [*np.arange(months[1], months[2], months[1] - months[0]).astype("M8[D]"), last]
+    return [*(end + step * (end - start) for step in range(count)), last]
+
+
+def _on_totals(series: Series) -> Iterator[Diagnostic]:
+    if series.cumulative is None and never_falls(series.values):
+        message = Text(
+            "{name} hardly ever falls, as a running total does, but is read as new cases",
+            name=series.name,
+        )
+        yield warning(Code.TABLE_VALUE, message, Text("give --counts cumulative or --counts new"))
+
+
+def _on_batches(series: Series) -> Iterator[Diagnostic]:
+    """Rows that seem to hold the counts of the days before them, as Mondays often do."""
+    if _holds_batches(series):
+        fix = Text("if they do, give --gaps next; if not, --gaps missing")
+    elif _holds_batches(rows(series, series.values != 0), UNLIKELY_ZERO):
+        fix = Text("if they do, give --zeros missing --gaps next; if not, --zeros zero")
+    else:
+        return
+    message = Text(
+        "in {name}, the rows after a period with no report are far above their neighbours, "
+        "and seem to hold its cases too",
+        name=series.name,
+    )
+    yield warning(Code.TABLE_VALUE, message, fix)
+
+
+def _holds_batches(series: Series, least: float = 0) -> bool:
+    if len(series) < 3:
+        return False
+    following, values = _following(series), series.values
+    periods = ((following[1:] - following[:-1]) / (following - series.starts)[1:])[:-1]
+    neighbours = (values[:-2] + values[2:]) / 2
+    after_gap = (periods > 1.5) & (periods <= LONGEST_BATCH) & (neighbours >= least)
+    seen, usual = values[1:-1][after_gap], neighbours[after_gap]
+    noise = np.sqrt(np.abs(usual).sum() + ((SCATTER * usual) ** 2).sum())
+    nearer_to_all = seen.sum() > (usual * np.sqrt(periods[after_gap])).sum()
+    return bool(nearer_to_all and seen.sum() - usual.sum() > 4 * noise)
