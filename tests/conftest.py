@@ -1,7 +1,10 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
+
+import surto
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -21,3 +24,12 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture(params=["generated", "scipy"])
+def either_engine(request, monkeypatch):
+    """Run the test on generated code, and again on the fallback."""
+    monkeypatch.setenv("SURTO_NO_JIT", "1" if request.param == "scipy" else "")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".*no-compiler", surto.SurtoWarning)
+        yield request.param

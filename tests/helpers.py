@@ -105,3 +105,13 @@ def sir_path(times, beta=0.5, gamma=0.25, I0=1.0, N=1000.0):
         return [-beta * y[0] * y[1] / N, (beta * y[0] / N - gamma) * y[1], gamma * y[1]]
 
     return oracle(rhs, [N - I0, I0, 0], np.asarray(times, dtype=float), atol=1e-14)
+
+
+def warned(result):
+    """The warnings of a result, with their fixes, as one text."""
+    found = (item for item in result.diagnostics if item.severity == "warning")
+    return "\n".join(f"{item.code}: {item.message}. {item.fix or ''}" for item in found)
+
+
+def outcome(comparison, scenario, measure="cases"):
+    return comparison.outcomes[scenario][measure].value

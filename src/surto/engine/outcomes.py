@@ -13,7 +13,18 @@ from surto.engine.solve import Solution, Solver
 from surto.model import declarations as d
 from surto.model.calculus import directional
 from surto.model.evaluate import Array, evaluate
-from surto.model.expr import COMPARISONS, INTEGRALS, ONE, ZERO, Expr, names_in, replace, walk
+from surto.model.expr import (
+    COMPARISONS,
+    INTEGRALS,
+    ONE,
+    ZERO,
+    Expr,
+    literal,
+    names_in,
+    number,
+    replace,
+    walk,
+)
 from surto.model.model import Model
 from surto.model.printing import to_text
 from surto.model.remarks import span_of_line
@@ -46,13 +57,14 @@ def endless_event(model: Model, report: Array) -> Diagnostic:
 
 def _two_thresholds(test: Expr) -> Text:
     value, level = test.args if names_in(test.args[0]) else test.args[::-1]
+    written = literal(level)
     return Text(
         "switch on at one threshold and off at another: with `param measure = 0` in the rates, "
         "write `event when {value} > {high}: measure = 1` and "
         "`event when {value} < {low}: measure = 0`",
         value=to_text(value),
         high=to_text(level),
-        low=to_text(0.8 * level),
+        low=to_text(0.8 * level if written is None else number(written * 4 / 5)),
     )
 
 
