@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from helpers import oracle
@@ -87,7 +88,7 @@ class Epidemic:
         change = np.array([[(b == s) - (a == s) for a, b, _ in flows] for s in states])
         change = np.vstack((change, ["beta" in rate for _, _, rate in flows]))
         edges, y, found = np.union1d(times, breaks), [*self.start(), 0], {}
-        for a, b in zip(edges, edges[1:], strict=False):
+        for a, b in pairwise(edges):
             known, found[a] = self.rates | values, y
             known["beta"] *= factor((a + b) / 2)
 
@@ -104,7 +105,7 @@ def renamed(text, names):
 
 
 def random_epidemic(seed, closed=False):
-    """Latency, silent cases, relapse, reinfection, waning, vaccination and births, each by chance."""
+    """Latency, silent cases, relapse, reinfection, waning, vaccination and births, by chance."""
     rng, rates = np.random.default_rng([seed, 11]), {"one": 1}
 
     def has(chance=0.5):

@@ -29,9 +29,10 @@ def infections(run, epidemic):
     return sum(run[s][..., 0] - run[s][..., -1] for s in epidemic.states if s[0] == "S")
 
 
-@pytest.mark.parametrize(("unit", "days"), [("day", 1), ("week", 7), ("year", 365.25)])
+@pytest.mark.parametrize(("unit", "days"), [("day", 1), ("week", 7), ("year", 366)])
 @pytest.mark.parametrize("seed", range(3))
 def test_dates_against_numbers(seed, unit, days):
+    """A year is that of the calendar, and 2020 had 366 days."""
     epidemic = random_epidemic(seed)
     offsets = np.sort(np.random.default_rng(seed).choice(np.arange(1, 80), 7, replace=False))
 
@@ -84,6 +85,7 @@ def test_scenarios_stack_in_any_order_on_a_value_that_is_set(seed):
 def test_compare_against_simulate_with_draws(scenario, options):
     epidemic = random_epidemic(5, closed=True)
     text = epidemic.text().replace("\nparam gamma", " in 0.3..0.9\nparam gamma")
+    text = text.replace("param one = 1", "param one = 1 in 0.9..1.1")
     more = ("scenario fixed: beta = 0.45", "scenario other: event at 9: gamma = 2*gamma")
     model = surto.parse("\n".join((text, *SCENARIOS, *more)))
     found = surto.compare(model, [scenario], until=60, step=60, runs=41, seed=3, **options)

@@ -48,3 +48,40 @@ def test_extinction_among_fractions_counts_heads():
     assert found.cutoff == 100
     assert found.branching_process == pytest.approx(0.25, rel=1e-3)
     assert found.chance == pytest.approx(0.25, abs=0.045)
+
+
+@pytest.mark.parametrize("shed", [10, 100])
+def test_what_the_infected_shed_is_no_new_infection(shed):
+    model = model_of(f"""
+        state S = 9999; state I = 1; state B = 0
+        S -> I @ B/({shed}e5 + B)*S; I -> @ 0.2*I; -> B @ {shed}*I; B -> @ 0.33*B
+    """)
+    found = surto.ensemble(model, 150, 150, method="tau", runs=400).extinction
+    assert found.chance + found.undecided / 2 == pytest.approx(2 / 3, abs=0.07)
+
+
+def test_the_branching_process_needs_susceptibles_at_rest():
+    text = "state S = {}; state I = 1; -> S @ 100; S -> @ 0.1*S; S -> I @ 4e-4*S*I; I -> @ 0.2*I"
+    resting, growing = (
+        surto.ensemble(model_of(text.format(size)), 5, method="exact", runs=2).extinction
+        for size in (1000, 50)
+    )
+    assert resting.branching_process == pytest.approx(0.5)
+    assert growing.branching_process is None
+
+
+@pytest.mark.parametrize(
+    ("noise", "mean", "variance"),
+    [
+        ("poisson", 0.4, 0.4),
+        ("negbin(2)", 0.4, 0.48),
+        ("normal(3)", 0.4, 9),
+        ("binomial(50)", 20, 12),
+    ],
+)
+def test_observation_noise_has_its_mean_and_variance(noise, mean, variance):
+    model = model_of(f"state x = 0.4; observe y = x ~ {noise}")
+    found = surto.simulate(model, 20_000, 1, noise="auto")
+    assert (found["y"].mean(), found["y"].var()) == pytest.approx((mean, variance), rel=0.12)
+    assert (found["x"] == 0.4).all()
+    assert (surto.simulate(model, 20_000, 1, noise="auto")["y"] == found["y"]).all()

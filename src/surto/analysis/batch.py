@@ -50,7 +50,11 @@ class QuantityFunction:
         self._parts = list(dict.fromkeys(part for expr in exprs for part in outermost(expr)))
         self._exprs = replace(exprs, {part: symbol(f"#{i}") for i, part in enumerate(self._parts)})
         for name in names_in(*self._exprs):
-            if name in model.states or name == "t":
+            if name == "t":
+                message = "a quantity changes with time, as a rate does under a timed scenario"
+                fix = "say when, as in at(beta, 0), or name the value beneath, as in beta_base"
+                raise error(Code.MISUSED_NAME, message, fix)
+            if name in model.states:
                 fix = f"say when, as in endemic({name}), final({name}) or peak({name})"
                 raise error(
                     Code.MISUSED_NAME, f"{name} changes with time, and is not one number", fix

@@ -52,6 +52,15 @@ def hosts(model: Model) -> Hosts:
     return model._memo("hosts", lambda: _hosts(model))
 
 
+def carriers(model: Model) -> list[str]:
+    """The infected states of populations that contacts infect, and not what those shed."""
+    infected = infected_states(model)
+    new = infection_split(model).new if infected else {}
+    met = {state for state in new if any(term.states - {*infected} for term in new[state])}
+    met = met or {state for state in new if any(len(t.shape) > 1 for t in new[state])} or {*new}
+    return [s for group in linked_groups(model) if group & met for s in infected if s in group]
+
+
 def host_infections(model: Model) -> list[Term]:
     """The terms by which hosts are newly infected."""
     new, own = infection_split(model).new, hosts(model).states

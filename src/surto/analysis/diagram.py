@@ -9,16 +9,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from surto.analysis.batch import QuantityFunction
 from surto.analysis.continuation import FIRST, LAST, RANGE_LENGTH, Axis, Point, Tracer
 from surto.analysis.equilibria import Kind, equilibria, kind_of
 from surto.analysis.faces import Face, dynamic_states
 from surto.analysis.field import NEUTRAL
+from surto.analysis.periodic import periodic_r0
 from surto.analysis.r0_function import R0Function
 from surto.analysis.study import at_rest
 from surto.analysis.threshold import is_seasonal, on_time
 from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
 from surto.display import Displayed
 from surto.model.evaluate import Array
+from surto.model.expr import node
 from surto.model.model import Model
 from surto.progress import progress
 
@@ -245,7 +248,14 @@ def threshold_map(model: Model, across: Axis, up: Axis, points: int) -> Threshol
         for a in (across, up)
     }
     x, y = np.meshgrid(*axes.values())
-    numbers = R0Function(model)({across.name: x.ravel(), up.name: y.ravel()})
+    values = {across.name: x.ravel(), up.name: y.ravel()}
+    if is_seasonal(model):
+        periodic_r0(model)  # If the model has none, this says why.
+        [radius] = QuantityFunction(model, [node("spectral_radius")])(values)
+        radius = radius.reshape(x.shape)
+        told = note(Code.ASSUMPTION, Text("the map shows the periodic R0"))
+        return ThresholdMap(model, axes, radius, radius * np.nan, (told,))
+    numbers = R0Function(model)(values)
     if np.isnan(numbers.spectral_radius).all():
         raise error(
             Code.NO_R0, "the model has no R0 anywhere in these ranges", "`surto analyze` says why"

@@ -59,10 +59,17 @@ def _before_infection(model: Model) -> dict[str, Expr]:
     # Those who lose immunity, or are vaccinated, are not there because of an infection alone.
     touched -= reachable({s: onward[s] - infected for s in onward}, exposed)
     origins: dict[str, list[str]] = defaultdict(list)
-    inside = {s: onward[s] & touched for s in onward}
-    for source in exposed:
-        for state in reachable(inside, inside[source]):
-            origins[state].append(source)
+    # A way whose rate is zero, such as a closed border, is taken only if there is no other.
+    open_ways = {(move.source, move.target) for move in transfers(model) if move.gain.size}
+    for any_way in (False, True):
+        placed = {state for state in origins if origins[state]}
+        inside = {
+            s: {to for to in onward[s] & touched if any_way or s in exposed or (s, to) in open_ways}
+            for s in onward
+        }
+        for source in exposed:
+            for state in reachable(inside, inside[source]) - placed:
+                origins[state].append(source)
 
     start, numbers = dict(zip(model.states, model._initial, strict=True)), model.initial
     result = {state: ZERO if state in touched else start[state] for state in model.states}

@@ -17,7 +17,7 @@ from surto.model.evaluate import evaluate
 from surto.model.expr import names_in
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms
-from surto.model.transfers import brakes, linked_groups, tallies, transfers
+from surto.model.transfers import brakes, linked_groups, produced, tallies, transfers
 
 
 class Contact(NamedTuple):
@@ -58,6 +58,8 @@ def _with_susceptibles(model: Model) -> list[Contact]:
     contacts = []
     for target, term in _gains(model):
         used_up = frozenset(losers[term.shape] - {target})
+        if term.states <= used_up:  # A virion is used up by the infection that it causes.
+            used_up -= produced(equation_terms(model))
         if used_up and term.states - used_up and not _is_rebate(model, target, term):
             contacts.append(Contact(target, term, term.states - used_up, used_up))
     return contacts

@@ -86,7 +86,12 @@ def period_of(model: Model) -> float:
         whole = np.allclose(period / periods, np.round(period / periods), rtol=1e-9)
         if whole and np.allclose(later, now, rtol=1e-7, atol=1e-12 * np.abs(now).max()):
             return period
-    raise _refusal(Text("the rates follow a table or a wave, but do not repeat with one period"))
+    raise _refusal(
+        Text(
+            "the rates do not repeat with one period: "
+            "look for a timed scenario, a table with no `repeat`, or waves of unlike lengths"
+        )
+    )
 
 
 class Monodromy:

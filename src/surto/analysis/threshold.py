@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from surto.analysis.disease_free import disease_free, imported, reference_state
+from surto.analysis.disease_free import before_infection, disease_free, imported, reference_state
 from surto.analysis.infected import infected_states
 from surto.analysis.next_generation import Generations, generations, linearised
 from surto.analysis.split import Split, split
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, warning
 from surto.model import declarations as d
-from surto.model.expr import depending_on, names_in, walk
+from surto.model.expr import ZERO, depending_on, names_in, walk
 from surto.model.model import Model
 
 
@@ -36,6 +36,28 @@ def on_time(model: Model) -> Iterator[Diagnostic]:
     if changes_with_time(model):
         message = Text("the rates change with time; R0 and the equilibria are those of t = 0")
         yield warning(Code.ASSUMPTION, message)
+
+
+def on_immunity(model: Model, varied: Iterable[str] = ()) -> Iterator[Diagnostic]:
+    """The warning for an option or a scenario that moves the earlier immunity, which R0 ignores."""
+    moved = {*varied, *(change.name for change in model._changes)}
+    before, infected = before_infection(model), infected_states(model)
+    immune = [
+        state.name
+        for state in model._all(d.State)
+        if before[state.name] is ZERO
+        and state.name not in infected
+        and state.value is not ZERO
+        and moved & {state.name, *model._rests_on(state.value)}
+    ]
+    if immune and not model._all(d.DiseaseFree):
+        message = Text(
+            "R0 is for a population that has not met the infection, "
+            "so it does not follow the initial value of {states}",
+            states=listing(immune),
+        )
+        fix = Text("to keep earlier immunity, state it with `disease_free`")
+        yield warning(Code.ASSUMPTION, message, fix)
 
 
 def basic_generations(model: Model) -> Generations:

@@ -16,6 +16,7 @@ from surto.analysis.field import require_room
 from surto.analysis.quantities import Quantities
 from surto.analysis.result import Analysis
 from surto.analysis.summary import analyse
+from surto.analysis.threshold import is_seasonal, on_immunity
 from surto.api.models import ModelLike, load
 from surto.api.options import Day, Ranges, Time, Values, Variant, as_time, range_of, variant
 from surto.diagnostics import Code, announce, error
@@ -25,6 +26,9 @@ from surto.model import declarations as d
 from surto.model.model import Model, normal_name
 from surto.model.remarks import remarks_on
 from surto.progress import progress
+
+# Along each side of a map. A periodic R0 takes a simulation of its own at each point.
+MAP_POINTS, SEASONAL_MAP_POINTS = 61, 11
 
 
 def _analysable(
@@ -73,6 +77,7 @@ def analyze(
         diagnostics=(
             *remarks_on(model),
             *result.diagnostics,
+            *on_immunity(model),
             *(replace(item, severity="warning") for item in checks.units(model)),
         ),
     )
@@ -131,7 +136,8 @@ def bifurcate(
     ends = [fragments.value(str(end), flag) for end, flag in ((low, "--from"), (high, "--to"))]
     model, [axis] = _axes(_analysable(model, params, scenario, start, [param]), {param: ends})
     result = diagram(model, axis)
-    result = replace(result, diagnostics=(*remarks_on(model), *result.diagnostics))
+    said = (*remarks_on(model), *on_immunity(model, [axis.name]))
+    result = replace(result, diagnostics=(*said, *result.diagnostics))
     announce(result.diagnostics)
     return result
 
@@ -140,22 +146,24 @@ def threshold(
     model: ModelLike,
     vary: Ranges,
     *,
-    points: int = 61,
+    points: int | None = None,
     params: Values | None = None,
     scenario: str | None = None,
     start: Day | None = None,
 ) -> ThresholdMap:
     """Map both reproduction numbers over the ranges of two parameters, with the curve R0 = 1."""
-    if len(vary) != 2 or points < 2:
+    if len(vary) != 2 or (points is not None and points < 2):
         raise error(
             Code.OPTION,
             "a threshold map needs two parameters, and 2 or more points",
             "give --vary NAME=LO..HI twice",
         )
-    require(8 * points**2, "the map", "ask for fewer points")
+    require(8 * (points or MAP_POINTS) ** 2, "the map", "ask for fewer points")
     limits = {name: range_of(ends, f"--vary {name}") for name, ends in vary.items()}
     model, [across, up] = _axes(_analysable(model, params, scenario, start, vary), limits)
-    result = threshold_map(model, across, up, points)
-    result = replace(result, diagnostics=(*remarks_on(model), *result.diagnostics))
+    usual = SEASONAL_MAP_POINTS if is_seasonal(model) else MAP_POINTS
+    result = threshold_map(model, across, up, points or usual)
+    said = (*remarks_on(model), *on_immunity(model, [across.name, up.name]))
+    result = replace(result, diagnostics=(*said, *result.diagnostics))
     announce(result.diagnostics)
     return result

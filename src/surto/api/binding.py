@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from surto.diagnostics import Code, error, listing, suggest
+from surto.diagnostics import Code, Text, error, listing, note, suggest, warning
 from surto.model import declarations as d
 from surto.model.expr import symbol
 from surto.model.model import Model, normal_name
@@ -131,13 +133,45 @@ def _matched(
     if len(waiting) != len(spare):
         spare = [table for table in spare if not any(_has(table, header) for header in taken)]
     if len(waiting) == len(spare):
-        for name, table in zip(waiting, spare, strict=True):
+        by_file_name = _by_file_name(waiting, spare)
+        for name, table in zip(waiting, by_file_name or spare, strict=True):
             found[name] = _only_column(model, table, name)
             if found[name].name in taken:
                 raise _no_column([table], name)
+        if len(waiting) > 1:
+            pairs = listing(f"{name} ← {found[name].source}" for name in waiting)
+            fix = Text("name each column after its observation, or give --column NAME=COLUMN")
+            said = (
+                note(
+                    Code.ASSUMPTION,
+                    Text("the files are matched by their names: {pairs}", pairs=pairs),
+                )
+                if by_file_name
+                else warning(
+                    Code.ASSUMPTION,
+                    Text("the files are matched by their order: {pairs}", pairs=pairs),
+                    fix,
+                )
+            )
+            first = found[waiting[0]]
+            found[waiting[0]] = replace(first, diagnostics=(*first.diagnostics, said))
     elif spare:
         raise _no_column(spare, (waiting or [*names, *wanted])[0])
     return found
+
+
+def _by_file_name(names: list[str], tables: list[Table | Series]) -> list[Table | Series] | None:
+    """A table for each name, if a word that only that name has is in just one file's name."""
+
+    def words(text: str) -> set[str]:
+        return set(re.findall(r"[^\W_]+", text.casefold()))
+
+    stems, chosen = [words(PurePath(table.source).stem) for table in tables], []
+    for name in names:
+        own = words(name).difference(*(words(other) for other in names if other != name))
+        chosen += [[index for index, stem in enumerate(stems) if own & stem]]
+    is_clear = sorted(chosen) == [[index] for index in range(len(tables))]
+    return [tables[index] for [index] in chosen] if is_clear else None
 
 
 def _only_column(model: Model, table: Table | Series, name: str) -> Series:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from surto import files
@@ -44,6 +45,7 @@ def convert(
         files.refuse_overwriting(output, [model])
     model = prepared(model, params, scenario, start)
     announce(remarks_on(model))
+    model = _without_applied(model)
     if fractions:
         announce(_on_left_out(model))
         model = in_fractions(model)
@@ -59,6 +61,18 @@ def convert(
         files.write_text(output, text)
         announce(losses)
     return model
+
+
+def _without_applied(model: Model) -> Model:
+    """Without the lines of the scenarios that it is under, which a reader would apply again."""
+    held = {change.line.name for change in model._changes}
+    kept = (
+        item
+        for item in model._declarations
+        if not (isinstance(item, d.Scenario) and item.name in held)
+        and not (isinstance(item, d.Claim) and held.intersection(item.scenarios))
+    )
+    return replace(model, _declarations=tuple(kept), _changes=()) if held else model
 
 
 def _on_left_out(model: Model) -> Iterator[Diagnostic]:

@@ -10,7 +10,7 @@ import numpy as np
 from surto.api.binding import Columns, column_named
 from surto.diagnostics import Code, Diagnostic, Text, error, note, warning
 from surto.engine.system import JUST_BEFORE
-from surto.inference.dataset import Dataset, periods_beside
+from surto.inference.dataset import Dataset, Observed, periods_beside, reads
 from surto.language.parser import checked
 from surto.model import declarations as d
 from surto.model.expr import names_in
@@ -58,7 +58,8 @@ def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tupl
         values = (float(one.values[0]), *one.values.tolist())
         tables.append(d.Input(name, times, values, None, unit=units[name]))
         message = Text("{name} follows the column {column}", name=name, column=one.name)
-        found += [note(Code.ASSUMPTION, message), *_on_gaps(one.name, starts, ends, dataset)]
+        served = [seen for seen in dataset.observed if name in reads(model, seen.name)]
+        found += [note(Code.ASSUMPTION, message), *_on_gaps(one.name, starts, ends, served)]
     return (
         checked(model._with(tables)) if tables else model,
         replace(dataset, diagnostics=tuple(found)),
@@ -66,9 +67,9 @@ def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tupl
 
 
 def _on_gaps(
-    column: str, starts: np.ndarray, ends: np.ndarray, dataset: Dataset
+    column: str, starts: np.ndarray, ends: np.ndarray, served: list[Observed]
 ) -> Iterator[Diagnostic]:
-    for one in dataset.observed:
+    for one in served:
         middles = (one.starts + one.ends) / 2
         rows = np.searchsorted(starts, middles, side="right") - 1
         lacking = (rows < 0) | (middles > ends[rows])

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Literal, cast
 
 from surto.analysis import cases as counting
-from surto.analysis.threshold import is_seasonal
+from surto.analysis.threshold import is_seasonal, on_immunity
 from surto.api.fitting import saved
 from surto.api.models import ModelLike
 from surto.api.options import (
@@ -25,7 +25,7 @@ from surto.api.options import (
 )
 from surto.api.planning_runs import RunOptions, model_and_fit, no_ranges
 from surto.api.simulating import names_a_fit, span_of
-from surto.diagnostics import Code, announce, error
+from surto.diagnostics import Code, Text, announce, error, warning
 from surto.engine.inputs import with_inputs
 from surto.engine.parallel import Scheduler, running_on
 from surto.engine.solve import DEFAULT_RTOL
@@ -36,12 +36,15 @@ from surto.experiments.scenarios import BASELINE, Comparison
 from surto.experiments.sensitivity import Sensitivity
 from surto.inference.result import Fit
 from surto.language import fragments
-from surto.model.expr import Expr, node
+from surto.model.expr import Expr, node, walk
 from surto.model.model import Model, normal_name
 from surto.model.remarks import remarks_on
 
 Method = Literal["ode", "exact", "tau"]
 USUAL_RUNS = 1000
+
+
+_OF_R0 = ("spectral_radius", "per_cycle", "growth_rate")
 
 
 def ensemble(
@@ -125,7 +128,8 @@ def compare(
         start,
     )
     base = options.base[0]
-    names = [str(name) for name in others] or list(base.scenarios)
+    held = list(dict.fromkeys(change.line.name for change in base._changes))
+    names = [str(name) for name in others] or [n for n in base.scenarios if n not in held] or held
     if not names:
         fix = "add one, as in `scenario masks: beta = 0.7*beta`"
         raise error(Code.OPTION, f"{base.name} has no scenarios", fix)
@@ -188,7 +192,7 @@ def sensitivity(
     runs = (USUAL_RUNS if method == "prcc" else 20 * USUAL_RUNS) if runs is None else runs
     at_least(1, runs=runs)
     at_least(0, seed=seed)
-    given = model_and_fit(model, start)[0]
+    given, fitted = model_and_fit(model, start)
     current, names = ranged(given, params, scenario, start, vary, "--vary")
     wanted = {names[normal_name(name)] for name in vary or ()}
     held = set(current.ranges) - wanted if vary else set(fixed_by_scenarios(current))
@@ -201,6 +205,13 @@ def sensitivity(
     # The labels say what is counted, so a doubt about that is no reason to doubt the indices.
     doubts = () if asked else counting.cases(current).remarks
     remarks = (*remarks_on(current), *(replace(x, severity="note", fix="") for x in doubts))
+    if not asked or any(part.op in _OF_R0 for part in walk(asked.values())):
+        remarks += tuple(on_immunity(current, current.ranges))
+    if fitted and not vary:
+        message = Text("the parameters are drawn over their whole ranges, and not from the fit")
+        remarks += (
+            warning(Code.ASSUMPTION, message, Text("give the fit's intervals with --vary")),
+        )
     horizon = span_of(current, until, None)[0]
     with running_on(scheduler):
         asked = asked or _usual_quantities(current)

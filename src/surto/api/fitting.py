@@ -12,7 +12,7 @@ import numpy as np
 
 from surto.api.binding import DataLike
 from surto.api.models import ModelLike
-from surto.api.options import at_least, scenario_names
+from surto.api.options import at_least, not_yet_applied
 from surto.api.setting_up import Setup
 from surto.diagnostics import Code, Diagnostic, Text, announce, error, listing, note, warning
 from surto.engine.outcomes import idle
@@ -176,8 +176,9 @@ def _after_data(model: Model, dataset: Dataset, then: str | None) -> Model | Non
     """The model with a scenario from the end of the data. Fitted parameters keep their names."""
     if not then:
         return None
-    lines = from_time(model._lines_of(scenario_names(then)), number(float(dataset.times[-1])))
-    future = checked_variant(applied(replace(model, _changes=(), _remarks=()), lines))
+    model, names = not_yet_applied(replace(model, _remarks=()), then)
+    lines = from_time(model._lines_of(names), number(float(dataset.times[-1])))
+    future = checked_variant(applied(replace(model, _changes=()), lines))
     holders = {name: baseline(future._changes, name).name for name in model.ranges}
     return named_as_baselines(future, holders)
 
@@ -185,8 +186,22 @@ def _after_data(model: Model, dataset: Dataset, then: str | None) -> Model | Non
 def _on_then(problem: Problem, fitted: Fit, future: Model, horizon: int) -> Iterator[Diagnostic]:
     """What the scenario does not do: change the forecast, or bring its own uncertainty."""
     dataset, names = problem.dataset, listing(dict.fromkeys(c.line.name for c in future._changes))
+    yield from remarks_on(future)
+    if not future._changes:
+        return
     message = Text("the scenario {names} holds from the end of the data", names=names)
-    yield from (note(Code.ASSUMPTION, message), *remarks_on(future))
+    yield note(Code.ASSUMPTION, message)
+    last = max(dataset.observed, key=lambda one: one.ends[-1])
+    for one in (o for o in dataset.observed if o.ends[-1] + o.spacing <= last.ends[-1]):
+        if one.kind != "prevalence":
+            message = Text(
+                "the data of {last} run until {when}, so until then the forecast of {name} "
+                "is without the scenario",
+                last=last.name,
+                when=last.label(len(last.ends) - 1),
+                name=one.name,
+            )
+            yield warning(Code.ASSUMPTION, message)
     ahead = Dataset(
         tuple(periods_after(dataset, o, horizon) for o in dataset.observed), dataset.clock
     )

@@ -30,7 +30,7 @@ from surto.inference.sampling import Goal
 from surto.inference.search import DEFAULT_STARTS
 from surto.model import declarations as d
 from surto.model.expr import names_in, number
-from surto.model.model import Model
+from surto.model.model import Model, normal_name
 from surto.model.scenarios import baseline
 from surto.progress import progress
 from surto.tables.csv_out import write_csv
@@ -78,6 +78,10 @@ def places(
     require_room(horizon or 0)
     options = Setup.of(setup) if horizon is None else Setup.of(setup).for_forecasts()
     given, tables = options.model(model), read_all(data, options.reading)
+    if populations is not None and normal_name(population) in map(
+        normal_name, options.params or ()
+    ):
+        raise error(Code.OPTION, f"{population} is given by both --set and --populations")
     sizes = _sizes(populations) if populations is not None else None
     jobs, remarks = _jobs(options, given, tables, sizes, population, min_cases)
     dated = next((job.problem[0] for job in jobs if not isinstance(job.problem, str)), given)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from surto.api.models import ModelLike, load
-from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, note, warning
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note, warning
 from surto.engine.inputs import with_inputs
 from surto.language import fragments
 from surto.language.parser import checked_variant
@@ -73,7 +73,7 @@ def variant(
     Where a scenario sets a name outright, the option prevails with a warning; but those in
     `yielding` give way, and are left out of `names`.
     """
-    base, names = starting(load(model), start), scenario_names(scenario)
+    base, names = not_yet_applied(starting(load(model), start), scenario)
     values = {normal_name(str(name)): value for name, value in evaluated(params).items()}
     varied = [normal_name(str(name)) for name in varied]
     given = [*values, *varied]
@@ -102,6 +102,20 @@ def variant(
     elif faults := list(out_of_range(found._provisional())) if values or start else []:
         raise SurtoError(*faults)
     return Variant(found, slots | free)
+
+
+def not_yet_applied(model: Model, scenario: str | None) -> tuple[Model, list[str]]:
+    """The scenarios that the model is not under already, as a fit may be; it gets a warning of
+    the others."""
+    names, held = scenario_names(scenario), {change.line.name for change in model._changes}
+    if again := [name for name in names if normal_name(name) in held]:
+        message = Text(
+            "this model is already under the scenario {names}, which is not applied twice",
+            names=listing(again),
+        )
+        fix = Text("for what it did, compare the model's own file, with the fitted values in --set")
+        model = model._remarking(warning(Code.NO_EFFECT, message, fix))
+    return model, [name for name in names if name not in again]
 
 
 def _changes_since(base: Model, changed: Model) -> tuple[Change, ...]:

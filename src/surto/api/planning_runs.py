@@ -17,9 +17,9 @@ from surto.api.options import (
     Time,
     at_least,
     fixed_by_scenarios,
+    not_yet_applied,
     ranged,
     refuse_both,
-    scenario_names,
     variant,
     with_ranges,
 )
@@ -155,7 +155,7 @@ class RunOptions:
         passes over what only another declares.
         """
         model, (source, drawn, remarks) = self.base[0], self._source
-        whole = model.under(*scenario_names(scenario))
+        whole = model.under(*not_yet_applied(model, scenario)[1])
         scalars, arrays, ranges = (
             {name: x for name, x in own.items() if not beside_others or name in whole._named}
             for own in (*self._values, self._ranges)

@@ -79,7 +79,9 @@ def bifurcate(
 def threshold(
     model: o.ModelName,
     vary: o.Vary = None,
-    points: Annotated[int, Option(metavar="N", help="Grid points on each axis.")] = 61,
+    points: Annotated[
+        int | None, Option(metavar="N", help="Grid points on each axis (61; with seasons, 11).")
+    ] = None,
     settings: o.Settings = None,
     scenario: o.Scenario = None,
     start: o.Start = None,

@@ -31,7 +31,7 @@ from surto.model.expr import (
 )
 from surto.model.model import Model, resolved
 from surto.model.reactions import network
-from surto.model.terms import expander, total
+from surto.model.terms import Term, expander, total
 
 # In a leap, no count is expected to change by more than this share (Cao, Gillespie & Petzold 2006).
 LEAP_SHARE = 0.01
@@ -126,11 +126,12 @@ class _InCounts(Draft):
 
 
 def reactions(
-    model: Model, outputs: Sequence[str], infected: Sequence[str] | None = None
+    model: Model, outputs: Sequence[str], infected: Sequence[str], carriers: Sequence[str]
 ) -> Reactions:
-    """The system for stochastic runs. With `infected`, a last output counts entries into those."""
-    draft, flows = _InCounts(model, outputs, infected or ()), network(model).flows
-    changes, drift = _effects(draft, flows, infected)
+    """The system for stochastic runs. A last output counts entries into the `carriers`: the
+    infected states that hold individuals, and not what they shed."""
+    draft, flows = _InCounts(model, outputs, infected), network(model).flows
+    changes, drift = _effects(draft, flows, carriers)
 
     raw = draft.counted(draft.written_out([flow.value for flow in flows]))
     rates = [
@@ -168,7 +169,7 @@ def reactions(
 
 
 def _effects(
-    draft: _InCounts, flows: list[d.Flow], infected: Sequence[str] | None
+    draft: _InCounts, flows: list[d.Flow], carriers: Sequence[str]
 ) -> tuple[list[dict[int, Expr]], list[Expr]]:
     """What each firing adds to each variable, and what each gains between firings."""
     model = draft.model
@@ -188,13 +189,11 @@ def _effects(
         for j in sorted({*named, *alike}):
             weight = draft.written_out([named.get(j, ZERO) + alike.get(j, ZERO)])
             changes[j][index] = draft.counted(weight)[0] / draft.size_of(flows[j])
-    if infected is not None:
-        draft.outputs.append(draft.add(INFECTIONS, ZERO, ZERO))
-        for flow, change in zip(flows, changes, strict=True):
-            change[len(drift)] = number(
-                max(sum(c for s, c in flow.changes.items() if s in infected), 0)
-            )
-        drift.append(ZERO)
+    draft.outputs.append(draft.add(INFECTIONS, ZERO, ZERO))
+    for flow, change in zip(flows, changes, strict=True):
+        entries = sum(count for state, count in flow.changes.items() if state in carriers)
+        change[len(drift)] = number(max(entries, 0))
+    drift.append(ZERO)
     return changes, drift
 
 
@@ -236,11 +235,7 @@ def _as_firings(model: Model, flows: list[d.Flow], integrand: Expr) -> tuple[dic
     weights = {}
     # The reaction with the most factors in common has the first claim.
     for j in sorted(range(len(flows)), key=lambda j: -factors[j]):
-        for candidate in (
-            t
-            for t in wanted
-            if each[j] and t.shape == each[j][0].shape and t.is_multiple_of(each[j][0])
-        ):
+        for candidate in (t for t in wanted if each[j] and _is_like(t, each[j][0])):
             weight = candidate.times(each[j][0], -1)
             parts = {
                 (part.coefficient, part.key) for part in (term.times(weight) for term in each[j])
@@ -250,6 +245,11 @@ def _as_firings(model: Model, flows: list[d.Flow], integrand: Expr) -> tuple[dic
                 weights[j] = weight.expr
                 break
     return weights, total(wanted) if weights else integrand
+
+
+def _is_like(term: Term, rate: Term) -> bool:
+    is_equal = (term.key, term.coefficient) == (rate.key, rate.coefficient)
+    return is_equal or (term.shape == rate.shape and term.is_multiple_of(rate))
 
 
 def _ceiling(rates: Sequence[Expr], drift: Sequence[Expr]) -> tuple[Expr, ...]:

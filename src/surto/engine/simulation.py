@@ -165,7 +165,7 @@ def run_ode(
     if why:
         failed = np.flatnonzero(reports[:, 0])
         found += on_failures(len(failed), len(inputs), why, int(failed[0]))
-    if model._all(d.Event):
+    if model._changes or model._all(d.Event):
         found += outcomes.idle(model, outcomes.firings(model, reports), schedule.times[-1])
     values.flags.writeable = False
     names, said = output_names(model), (*remarks_on(model), *found)

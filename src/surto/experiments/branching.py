@@ -8,12 +8,16 @@ from surto.analysis.field import Field, fixed_values
 from surto.analysis.infected import infected_states
 from surto.analysis.threshold import changes_with_time
 from surto.engine.chance import head_counts
+from surto.model import declarations as d
 from surto.model.evaluate import Array, evaluate
 from surto.model.expr import ONE
 from surto.model.model import Model
 from surto.model.reactions import network
+from surto.model.terms import expander
 
 MOST_ITERATIONS = 20_000
+# The theory holds the susceptibles still. They may drift by this share in so many generations.
+MOST_DRIFT, GENERATIONS = 0.2, 2
 
 
 def extinction_chance(model: Model) -> float | None:
@@ -36,6 +40,8 @@ def extinction_chance(model: Model) -> float | None:
     rate = rates.jacobian(nobody) * scale[:, None] / heads
     if rates(nobody).any() or not (rate >= 0).all():
         return None
+    if _susceptibles_move(model, flows, rate):
+        return None
     changes = np.array(
         [[float(flow.changes.get(state, 0)) for state in infected] for flow in flows]
     )
@@ -51,6 +57,18 @@ def extinction_chance(model: Model) -> float | None:
         if np.abs(chance - before).max() < 1e-13:
             break
     return _over_roundings(chance, heads * [start[state] for state in infected])
+
+
+def _susceptibles_move(model: Model, flows: list[d.Flow], rate: Array) -> bool:
+    """Whether, even with no infection, those who meet it change much in a few generations."""
+    infected, paces = infected_states(model), rate.sum(axis=0)
+    point = model._inputs | model.initial | dict.fromkeys((*infected, "t"), 0.0)
+    drivers = [t for flow in flows for t in expander(model).terms(model._inline([flow.value]))[0]]
+    met = {state for term in drivers for state in term.states} - set(infected)
+    span = GENERATIONS / paces[paces > 0].min(initial=np.inf)
+    slopes = dict(zip(model.states, evaluate(model._rhs, point), strict=True))
+    moved = sum(abs(slopes[state]) * span for state in met)
+    return bool(moved > MOST_DRIFT * sum(point[state] for state in met))
 
 
 def _over_roundings(chance: Array, seeds: Array) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from surto.analysis.cases import carriers
 from surto.analysis.infected import infected_states
 from surto.diagnostics import Diagnostic, SurtoError
 from surto.engine import outcomes, sampler
@@ -102,7 +103,7 @@ class Runs:
         solver = model._memo(
             ("sampler", self.method),
             lambda: sampler.Sampler(
-                reactions(model, self.names, infected_states(model)), self.method
+                reactions(model, self.names, infected_states(model), carriers(model)), self.method
             ),
         )
         schedule = replace(self.schedule, seed=self.draws.seed, first_run=first)

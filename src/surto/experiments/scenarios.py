@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +14,7 @@ from surto.analysis.cases import Cases, hosts
 from surto.analysis.infected import infected_states
 from surto.analysis.periodic import periodic_r0
 from surto.analysis.r0_function import R0Function
-from surto.analysis.threshold import basic_generations, changes_with_time, is_seasonal
+from surto.analysis.threshold import basic_generations, changes_with_time, is_seasonal, on_immunity
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, listing, note, warning
 from surto.display import Displayed
 from surto.engine.parallel import in_order
@@ -132,6 +132,25 @@ def _outcomes(rows: Array, untouched: Array | None) -> dict[str, Outcome | None]
     return {measure: Outcome.of(values) for measure, values in measures.items()}
 
 
+def _on_measures(
+    name: str, model: Model, base: Model, rows: Array, untouched: Array | None
+) -> Iterator[Diagnostic]:
+    """Measures that are missing, or that mean something else under this scenario."""
+    yield from on_immunity(model)
+    if untouched is not None and (none := np.mean(untouched[0] == 0)) > TAILS[1]:
+        message = Text(
+            "the share averted leaves out the {share:.0%} of runs whose baseline has no cases",
+            share=float(none),
+        )
+        yield warning(Code.ASSUMPTION, message, Text("go by the number averted"))
+    if (own := infected_hosts(model)[1]) != infected_hosts(base)[1]:
+        message = Text("under {name}, the peak is that of {states}", name=name, states=own)
+        yield note(Code.ASSUMPTION, message)
+    if np.isnan(rows[3]).all():
+        message = Text("{name} has no R0 here; `surto analyze` gives it, or says why", name=name)
+        yield note(Code.NO_R0, message)
+
+
 def side_by_side(
     variants: Mapping[str, Runs], count: Callable[[Model], Cases], workers: int | None
 ) -> Comparison:
@@ -155,6 +174,7 @@ def side_by_side(
             message = Text("the scenario {name} changed none of these outcomes", name=name)
             fix = Text("check its values and its times, or run for longer")
             remarks.append(warning(Code.NO_EFFECT, message, fix))
+        remarks += _on_measures(name, runs.model, base.model, rows, untouched)
         outcomes[name] = _outcomes(rows, None if untouched is None else untouched[0])
         untouched = rows if untouched is None else untouched
         curves[name] = np.nanquantile(np.vstack(infected), TAILS, axis=0)

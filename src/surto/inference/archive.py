@@ -6,7 +6,7 @@ import base64
 import datetime as dt
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ from surto.inference.result import Estimate, Fit, Summary
 from surto.inference.sampling import Posterior
 from surto.language.parser import parse_model
 from surto.language.writer import model_text
+from surto.model import declarations as d
 from surto.model.clock import Clock
 from surto.model.model import Model
+from surto.model.scenarios import Change
 from surto.tables.series import Series
 
 FORMAT, VERSION = "surto-fit", 1
@@ -38,6 +40,7 @@ def save_fit(fit: Fit, path: files.PathLike) -> None:
         "name": fit.model.name,
         "model": model_text(fit._given),
         **{key: whole[key] for key in ("parameters", "quantities", *_NUMBERS, "posterior_mode")},
+        "changes": [_packed_change(fit._given, change) for change in fit._given._changes],
         "clock": clock and {"origin": clock.origin.isoformat(), "unit": clock.unit},
         "data": [_packed_series(one) for one in fit._dataset.observed],
         "fitted": fit._fitted.tolist(),
@@ -58,6 +61,18 @@ def _checksum(document: dict[str, Any]) -> str:
 def _packed_draws(chain: Posterior) -> dict[str, Any]:
     content = base64.b64encode(chain.draws.astype("<f8").tobytes()).decode()
     return {"names": chain.names, "shape": chain.draws.shape, "draws": content}
+
+
+def _packed_change(model: Model, change: Change) -> dict[str, Any]:
+    """What a scenario did, which the model's text does not show."""
+    line = model._all(d.Scenario).index(change.line)
+    about = {key: getattr(change, key) for key in ("name", "holder", "relative", "adds")}
+    return {"line": line, **about}
+
+
+def _change(model: Model, line: int, name: str | None, **about: Any) -> Change:
+    stated = model._all(d.Scenario)[int(line)]
+    return Change(stated, ("value", name) if name else stated.change.key, **about)
 
 
 def _packed_diagnostic(one: Diagnostic) -> list[Any]:
@@ -137,6 +152,8 @@ def _no_files(name: str) -> Any:
 
 def _unpacked(document: dict[str, Any]) -> Fit:
     given = parse_model(document["model"], document["name"], _no_files)
+    changes = tuple(_change(given, **one) for one in document.get("changes", ()))
+    given = replace(given, _changes=changes)
     parameters, quantities = (
         {name: _estimate(**one) for name, one in document[key].items()}
         for key in ("parameters", "quantities")

@@ -70,7 +70,8 @@ def on_attack_rate(problem: Problem, values: Array) -> Iterator[Diagnostic]:
         )
         percent = float(f"{100 * reported:.2g}")
         message = Text(template, implied=message, name=label, reported=percent)
-    if shares[state] < HIGH_ATTACK_RATE and not 0 < reported < LOW_REPORTING:
+    is_surveyed = any(group.family == "binomial" for group in problem.groups)
+    if is_surveyed or (shares[state] < HIGH_ATTACK_RATE and not 0 < reported < LOW_REPORTING):
         yield note(Code.ATTACK_RATE, message)
         return
     fix = Text("compare that with a serological survey")

@@ -6,7 +6,7 @@ hubs: the last value, spread as past changes over the same horizon were.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from surto.diagnostics import Code, Diagnostic, SurtoError, Text, error, warning
 from surto.display import Displayed
 from surto.engine.parallel import in_order
-from surto.inference.dataset import Dataset, Observed
+from surto.inference.dataset import Dataset, Observed, reads
 from surto.inference.forecasting import LEVELS, predictive
 from surto.inference.problem import Problem
 from surto.inference.sampling import Goal, sample
@@ -116,12 +116,12 @@ def baseline(past: Array, horizon: int) -> Array:
     return np.asarray(np.maximum(spread, 0) if past.min() >= 0 else spread)
 
 
-def _known_at(model: Model, time: float) -> Model:
+def _known_at(model: Model, time: float, observed: Sequence[str]) -> Model:
     """The model with each table cut off at the origin, and its last known value kept from there."""
     cut = []
     for name, placed in model._tables.items():
         table, rows = placed.declared, int(np.searchsorted(placed.times, time - placed.lead - 1e-9))
-        if table.repeats:
+        if table.repeats or name not in reads(model, *observed):
             continue
         if rows < 1 + table.is_covariate:
             raise error(Code.FIT_FAILED, f"no value of {name} is known by t = {time:g}")
@@ -140,7 +140,10 @@ def _from_origin(
             future = one.rows(slice(known, known + horizon))
             futures.append(future.rows(_horizons(pasts[-1], future) <= horizon))
     try:
-        problem = Problem(_known_at(model, time), Dataset(tuple(pasts), dataset.clock))
+        problem = Problem(
+            _known_at(model, time, [one.name for one in pasts]),
+            Dataset(tuple(pasts), dataset.clock),
+        )
         posterior = sample(problem, multistart(problem, STARTS, seed), GOAL, seed)
         draws = predictive(problem, posterior, futures, seed, drift, DRAWS)[0]
     except SurtoError as failure:

@@ -127,11 +127,11 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
     clock = _clock(model, series, start, found)
     observed = []
     for name, one in series.items():
+        found += _on_bare_dates(kinds[name], one) if clock else ()
         if kinds[name] == "incidence" and one.cumulative:
             one = _as_increments(name, one, found)
         if clock:
             starts, ends = _dated_periods(clock, one)
-            found += _on_bare_dates(kinds[name], one)
         else:
             starts, ends = _plain_times(model, kinds[name], one, found)
         placed = Observed(name, kinds[name], one, starts.round(_DECIMALS), ends.round(_DECIMALS))
@@ -142,6 +142,13 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
         message = Text("the fit has no data for {names}", names=listing(unmeasured))
         found.append(note(Code.ASSUMPTION, message, Text("name a column with --column NAME=…")))
     return Dataset(tuple(observed), clock, tuple(dict.fromkeys(found)))
+
+
+def reads(model: Model, *observations: str) -> set[str]:
+    """The names on which the course of the model, or these observations of it, depend."""
+    items = [*model._all(d.Event), *map(model._observation, observations)]
+    exprs = (expr for item in items for expr in item.expressions)
+    return model._rests_on(*model._written_rhs, *(s.value for s in model._all(d.State)), *exprs)
 
 
 def _on_own_days(series: Series) -> Series:
@@ -161,7 +168,8 @@ def _on_bare_dates(kind: str, series: Series) -> Iterator[Diagnostic]:
     if kind == "incidence" and series._timing == "moment":
         message = f"{series.name} counts the cases of periods, and so cannot be read at moments"
         raise error(Code.FIT_SETUP, message, "leave out --period moment")
-    if kind == "cumulative" and series._timing == "bare" and (series.ends > series.starts).any():
+    is_total = series.cumulative or (kind == "cumulative" and series.cumulative is None)
+    if is_total and series._timing == "bare" and (series.ends > series.starts).any():
         message = Text(
             "each date of {name} is taken to open a period, "
             "so its total is that of {days} days later",
@@ -180,7 +188,7 @@ def _clock(
 ) -> Clock | None:
     dated = [one for one in series.values() if one.dated]
     if not dated:
-        if start:
+        if start and not model._dates:
             raise error(Code.OPTION, "--start gives a date, but the data have plain times")
         return None
     if len(dated) < len(series):
@@ -192,6 +200,16 @@ def _clock(
         [one.starts[0] if one.first_start is None else one.first_start for one in dated]
     )
     origin = start or model.start or firsts.min().item()
+    counted = [model._observation(name).kind != "prevalence" for name in series]
+    if not (start or model.start) and any(counted) and firsts[counted].min() > firsts.min():
+        message = Text(
+            "t = 0, with the initial cases, is put at {day}, the first date of {name}, "
+            "{days} days before the counts begin",
+            day=origin,
+            name=dated[firsts.argmin()].name,
+            days=int((firsts[counted].min() - firsts.min()) / DAY),
+        )
+        found.append(warning(Code.ASSUMPTION, message, Text("give the date of t = 0 with --start")))
     return Clock(origin, model.time_unit or "day")
 
 

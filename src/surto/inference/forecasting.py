@@ -325,7 +325,9 @@ def _peak(whole: Observed, means: Array, past: int) -> Peak | None:
     lengths = whole.ends - whole.starts if whole.kind == "incidence" else 1.0
     when = (means / lengths).argmax(axis=1)
     rows = np.quantile(when, [0.05, 0.5, 0.95], method="inverted_cdf")
-    if rows[-1] == len(whole.ends) - 1:
+    # A level that only rises, as seroprevalence does, ends on a plateau that is flat to rounding.
+    is_flat = means[:, -1] >= (1 - 1e-4) * means.max(axis=1)
+    if rows[-1] == len(whole.ends) - 1 or (whole.kind == "prevalence" and is_flat.mean() > 0.05):
         return None
     labels = whole.series.starts if whole.series.dated else whole.series.ends
     sizes = np.quantile(means[np.arange(len(means)), when], [0.05, 0.5, 0.95])

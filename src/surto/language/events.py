@@ -37,7 +37,7 @@ def _trigger(s: Statement, event: d.Event) -> d.Event:
         return replace(event, start=moment(s))
     if s.accept("every"):
         every = expression(s)
-        start = moment(s) if s.accept("from") else every
+        start = moment(s) if s.accept("from") else s.opening or every
         return replace(
             event, every=every, start=start, until=moment(s) if s.accept("until") else None
         )

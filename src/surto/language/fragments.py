@@ -8,12 +8,24 @@ from fractions import Fraction
 from surto.diagnostics import Code, SurtoError, error
 from surto.language import names, pieces, statements
 from surto.language.expressions import expression, moment
+from surto.language.indices import Allowance, Writer
 from surto.language.parser import parse_fragment
 from surto.language.tokens import Statement
 from surto.model import declarations as d
 from surto.model.clock import is_date
 from surto.model.evaluate import evaluate_exactly
-from surto.model.expr import INTEGRALS, PI, QUANTITIES, Expr, names_in, number, substitute, walk
+from surto.model.expr import (
+    INTEGRALS,
+    PI,
+    QUANTITIES,
+    Expr,
+    fold,
+    names_in,
+    number,
+    substitute,
+    walk,
+    with_args,
+)
 from surto.model.model import Model
 
 
@@ -44,32 +56,62 @@ def noise(text: str) -> tuple[str, Expr | None]:
 
 
 def quantity(text: str, model: Model, label: str) -> Expr:
-    """An expression in a model's names and in quantities such as `peak(I)`."""
+    """An expression in a model's names, its observations, and quantities such as `peak(I)`."""
+    counts = _counts(model)
 
-    def read(s: Statement) -> Expr:
-        s.quantities = True
-        expr = expression(s)
-        if problems := list(names.undefined(model, [s], set())):
-            raise SurtoError(*problems)
-        return expr
+    def totalled(item: Expr, args: list[Expr]) -> Expr:
+        is_count = item.op == "total" and set(names_in(args[0])) <= counts.keys()
+        return with_args(item, [*substitute(args[:1], counts), *args[1:]] if is_count else args)
 
-    built_in = {name: value for name, value in names.BUILT_IN.items() if name not in model._named}
-    expr = parse_fragment(text, read, label)
-    days = filter(is_date, names_in(expr))
-    times = {day: number(model._time_of(dt.date.fromisoformat(day))) for day in days}
-    return substitute([expr], built_in | times)[0]
+    [expr] = fold([_in_names_of(text, model, label)], totalled)
+    for name in counts.keys() & set(names_in(expr)):
+        message = f"{name} is counted over time, so {label} must say up to when"
+        raise error(Code.MISUSED_NAME, message, f"write total({name}, T)")
+    return expr
 
 
 def rate(text: str, model: Model, label: str) -> Expr:
     """An expression in a model's names, where an observation stands for the rate that it counts."""
-    counts = [seen for seen in model._all(d.Observation) if seen.value.op in INTEGRALS]
-    named = [d.Let(o.name, o.value.args[0]) for o in counts if o.name not in model._named]
-    expr = quantity(text, model._with(named), label)
+    expr = _in_names_of(text, model, label)
     if any(part.op in (*QUANTITIES, *INTEGRALS) for part in walk([expr])):
         raise error(Code.OPTION, f"{label} needs a sum of observations or flows, not {text[:60]}")
     for name in (name for name in names_in(expr) if expr.op == "name" and name in model.states):
         raise error(Code.OPTION, f"{label} needs a rate, and {name} is a state", "name a flow")
-    return substitute([expr], {seen.name: seen.value.args[0] for seen in counts})[0]
+    return substitute([expr], _counts(model, shadowed=True))[0]
+
+
+def _counts(model: Model, shadowed: bool = False) -> dict[str, Expr]:
+    """The rate that each observation counts. One is `shadowed` if a flow or state has its name."""
+    return {
+        seen.name: seen.value.args[0]
+        for seen in model._all(d.Observation)
+        if seen.value.op in INTEGRALS and (shadowed or seen.name not in model._named)
+    }
+
+
+def _in_names_of(text: str, model: Model, label: str) -> Expr:
+    levels = {
+        seen.name: seen.mean
+        for seen in model._all(d.Observation)
+        if seen.kind == "prevalence" and seen.name not in model._named
+    }
+    observed = (d.Let(name, value) for name, value in (levels | _counts(model)).items())
+    known = model._with(observed)
+
+    def read(s: Statement) -> Expr:
+        if model._layout and model._layout.strata:
+            s.tokens[:-1] = Writer(s, model._layout, Allowance()).written(s.tokens[:-1], {})
+        s.quantities = True
+        expr = expression(s)
+        if problems := list(names.undefined(known, [s], set())):
+            raise SurtoError(*problems)
+        return expr
+
+    built_in = {name: value for name, value in names.BUILT_IN.items() if name not in model._named}
+    [expr] = substitute([parse_fragment(text, read, label)], levels)
+    days = filter(is_date, names_in(expr))
+    times = {day: number(model._time_of(dt.date.fromisoformat(day))) for day in days}
+    return substitute([expr], built_in | times)[0]
 
 
 def _value_or_date(expr: Expr, text: str, label: str) -> Fraction | dt.date:

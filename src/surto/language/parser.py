@@ -14,6 +14,7 @@ from typing import TypeVar
 from surto.diagnostics import Code, Diagnostic, Location, SurtoError, error
 from surto.language import names, values
 from surto.language.expressions import MAX_NESTING, missing_operator
+from surto.language.families import Layout
 from surto.language.statements import statement
 from surto.language.strata import MAX_STATES, pruned, stratified
 from surto.language.tokens import Statement, statements
@@ -51,7 +52,8 @@ def parse_model(
     doubtful: set[str] = set()
     stated = re.search(r"(?m)^\s*time\s+(\w+)", text)
     time_unit = canonical_unit(stated[1]) if stated else None
-    for s in stratified(statements(text, name), locate_file, errors):
+    layout = Layout()
+    for s in stratified(statements(text, name), locate_file, layout, errors):
         s.locate_file, s.time_unit = locate_file, time_unit if time_unit in DAYS_IN else None
         try:
             declared += pruned(statement(s)) if s.repeated else statement(s)
@@ -62,7 +64,7 @@ def parse_model(
             if len(errors) > MAX_ERRORS or failure.code == Code.LIMIT:
                 _raise_any(errors)
     remarks = tuple(dict.fromkeys(remark for s in read for remark in s.remarks))
-    model = Model(tuple(_with_built_ins(declared, read)), name, _remarks=remarks)
+    model = Model(tuple(_with_built_ins(declared, read)), name, _remarks=remarks, _layout=layout)
     _raise_any(errors, names.undefined(model, read, doubtful), names.duplicates(model))
     if not model.states:
         fix = "declare each with its initial value, as in `state S = 999`"

@@ -305,6 +305,7 @@ def _scenario(s: Statement) -> Declared:
     s.expect(":", Text("write `scenario masks: beta = 0.2`, or any statement after the colon"))
     if s.peek().text in ("scenario", "claim") and _opens_with_keyword(s):
         raise s.error(s.peek(), Text("a scenario cannot hold a {text}", text=s.peek().text))
+    s.opening = start
     changes = (
         list[d.Declaration](separated(s, override)) if s.peek(1).kind == "=" else _declarations(s)
     )

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from surto.diagnostics import Code, Diagnostic, SurtoError
+from surto.diagnostics import Code, Diagnostic, SurtoError, Text, warning
 from surto.language.arrays import assignments, read_values
 from surto.language.brackets import Tokens, find, group, is_indexed, joined, sign
 from surto.language.families import MAX_STATES, Family, Layout, read_strata
@@ -28,10 +28,13 @@ _DECLARING = ("param", "state", "let", "input", "event", "route")
 
 
 def stratified(
-    source: Iterable[Statement], locate_file: Callable[[str], Path], errors: list[Diagnostic]
+    source: Iterable[Statement],
+    locate_file: Callable[[str], Path],
+    layout: Layout,
+    errors: list[Diagnostic],
 ) -> Iterator[Statement]:
-    """The statements with strata written out. Faults in them are added to `errors`."""
-    layout, others = Layout(), []
+    """The statements with strata written out. It fills `layout`, and adds faults to `errors`."""
+    others = []
     for s in source:
         s.locate_file = locate_file
         if s.peek().text == "strata" and s.peek(1).kind == "name":
@@ -138,7 +141,7 @@ def _copies(form: Form, writer: Writer) -> Iterator[Statement]:
             uses=[],
             states=[],
             of_time=[],
-            remarks=[],
+            remarks=list(s.remarks),
             repeated=written != s.tokens,
         )
 
@@ -161,7 +164,10 @@ def _repeated(form: Form, writer: Writer, tokens: Tokens, bound: Bound) -> Itera
     if each := assignments(writer, tokens, subject, form.aliases):
         yield from each
         return
-    free = {i: own for i, own in writer.free(tokens, form.aliases).items() if i not in bound}
+    aliases = form.aliases
+    if form.items or form.head[0].text == "scenario":
+        tokens, aliases = _over_whole_matrix(form, writer, tokens, subject)
+    free = {i: own for i, own in writer.free(tokens, aliases).items() if i not in bound}
     # An unnamed flow or a move is left out where it leads nowhere, or a matrix empties it.
     optional = find(tokens, "->") < len(tokens) == find(tokens, ":", start=subject)
     cut = find(tokens, "by" if form.items else "@") if optional else 0
@@ -173,3 +179,32 @@ def _repeated(form: Form, writer: Writer, tokens: Tokens, bound: Bound) -> Itera
                 raise
             continue
         yield [*ends, *writer.written(tokens[cut:], binding)]
+
+
+def _over_whole_matrix(
+    form: Form, writer: Writer, tokens: Tokens, subject: int
+) -> tuple[Tokens, dict[str, str]]:
+    """`C[age, age] = …` sets every cell, as it does where C is declared; unless `age` also stands
+    alone in it, and so can only mean the diagonal."""
+    words = [token.text for token in tokens]
+    index = "".join(words[subject + 2 : subject + 3])
+    pair = ["[", index, ",", index, "]"]
+    if index not in writer.layout.strata or words[subject + 1 : subject + 7] != [*pair, "="]:
+        return tokens, form.aliases
+    seconds = [at + 3 for at in range(len(words)) if words[at : at + 5] == pair]
+    is_whole = words.count(index) == 2 * len(seconds)
+    template = (
+        "{name}[{index}, {index}] is taken for the whole matrix"
+        if is_whole
+        else "{name}[{index}, {index}] is taken for the diagonal alone"
+    )
+    fix = Text(
+        "write {name}[a in {index}, b in {index}] for the whole, or {name}[a in {index}, a] "
+        "for the diagonal",
+        name=words[subject],
+        index=index,
+    )
+    message = Text(template, name=words[subject], index=index)
+    form.s.remarks.append(warning(Code.ASSUMPTION, message, fix, form.s.locate(tokens[subject])))
+    renamed = [t._replace(text="#2") if at in seconds else t for at, t in enumerate(tokens)]
+    return (renamed, form.aliases | {"#2": index}) if is_whole else (tokens, form.aliases)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from surto.diagnostics import Code, Text, note
+from surto.diagnostics import Code, Diagnostic, Text, note, warning
 from surto.language.expressions import close, expression, moment
 from surto.language.pieces import date, separated, string, unit_of
 from surto.language.tokens import Statement, Token
@@ -26,7 +26,7 @@ _FORM = (
 
 
 # A series with a few rows missing still has this share of its gaps equal. A schedule does not.
-REGULAR_SHARE, REGULAR_SHARE_BY_CALENDAR = 0.75, 0.5
+REGULAR_SHARE = 0.5
 _CALENDAR_DAYS = (1, 7, 28, 29, 30, 31, 365, 366)
 
 
@@ -51,13 +51,13 @@ def _plain(s: Statement, first: Token, expr: Expr) -> float:
 
 def _is_schedule(series: Series) -> bool:
     """Whether the rows are dates on which a value changes, and not a series of periods."""
-    if not series.dated or series._timing == "stated" or len(series) < 3:
+    if not series.dated or series._timing == "stated" or len(series) < 2:
         return False
     gaps = np.diff(series.starts).astype(int)
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
-    share = np.mean(np.abs(gaps - usual) <= 0.11 * usual)
-    least = REGULAR_SHARE_BY_CALENDAR if usual in _CALENDAR_DAYS else REGULAR_SHARE
-    return bool(share < least)
+    if usual in _CALENDAR_DAYS:
+        return bool(np.mean(np.abs(gaps - usual) <= 0.11 * usual) < REGULAR_SHARE)
+    return bool(len(gaps) == 1 or (gaps % usual).any() or np.mean(gaps == usual) < REGULAR_SHARE)
 
 
 def _from_schedule(name: str, series: Series, unit: str | None, linear: bool) -> d.Input:
@@ -133,6 +133,8 @@ def _from_file(s: Statement, name: str) -> d.Input:
         )
         s.remarks.append(note(Code.TABLE_READING, Text(template, file=token.text, name=name)))
         return _from_schedule(name, series, s.time_unit, linear)
+    if linear and series.dated and series._timing == "bare" and (series.ends > series.starts).any():
+        s.remarks.append(_on_middles(s, token))
     if series.dated:
         gaps = series.ends[:-1][series.starts[1:] > series.ends[:-1] + DAY] + DAY
         if gaps.size and not (linear or says_steps):
@@ -143,6 +145,15 @@ def _from_file(s: Statement, name: str) -> d.Input:
             )
             raise s.error(token, message, fix, Code.TABLE_VALUE)
     return from_series(name, series, s.time_unit, linear)
+
+
+def _on_middles(s: Statement, file: Token) -> Diagnostic:
+    message = Text(
+        "each date of {file} is taken to open a period, at whose middle its value stands",
+        file=file.text,
+    )
+    fix = Text("if so, call the column of dates `start`; if not, write the rows in the model")
+    return warning(Code.TABLE_TIME, message, fix, s.locate(file))
 
 
 def _repeating(s: Statement, table: d.Input, in_file: bool) -> d.Input:

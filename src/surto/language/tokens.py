@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surto.diagnostics import Code, Diagnostic, Location, SurtoError, Text, error
+from surto.model.expr import Expr
 
 RESERVED = frozenset({"t", "in", "if", "and", "or", "not"})
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -79,6 +80,8 @@ class Statement:
     repeated: bool = False
     # Whether a time is being read, where what looks like a date can be nothing else.
     timing: bool = False
+    # The `from` of its scenario, at which an event that repeats begins unless it says otherwise.
+    opening: Expr | None = None
     # What must be said about how it was read.
     remarks: list[Diagnostic] = field(default_factory=list)
 

@@ -63,6 +63,8 @@ class Model(Displayed):
     _changes: tuple[Change, ...] = field(default=(), compare=False)
     # What must be said of how it was put together, with any result that comes from it.
     _remarks: tuple[Diagnostic, ...] = field(default=(), compare=False)
+    # The parser's record of the strata, with which an option can say `sum(I)`.
+    _layout: Any = field(default=None, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What was derived from the model, machine code included, stays in this process.
@@ -222,6 +224,17 @@ class Model(Displayed):
             + suggest(str(name), [*known, *self.states]),
             f"the parameters are {listing(known, 30)}",
         )
+
+    def _rests_on(self, *exprs: Expr) -> set[str]:
+        """Every name that the expressions read, through lets, flows and derived parameters."""
+        found, waiting = set(), names_in(*exprs)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                declared = self._named.get(name)
+                if declared and not isinstance(declared, d.State):
+                    waiting += names_in(declared.value)
+        return found
 
     def _observation(self, name: str) -> d.Observation:
         return self._all(d.Observation)[self.observations.index(name)]

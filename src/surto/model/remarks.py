@@ -17,7 +17,8 @@ def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
     """Those gathered while it was put together, and those that its statements show."""
 
     def find() -> tuple[Diagnostic, ...]:
-        checks = (_on_dates, _on_followers, _on_dropped, _on_unused, _on_mixed_timing)
+        checks = [_on_dates, _on_followers, _on_dropped, _on_unused, _on_mixed_timing]
+        checks += [_on_early_events] if model.start or not model._dates else []
         found = (item for check in checks for item in check(model._provisional()))
         return tuple(dict.fromkeys((*model._remarks, *found)))
 
@@ -87,6 +88,17 @@ def _on_followers(model: Model) -> Iterator[Diagnostic]:
                 names=listing(followers),
             )
             yield note(Code.ASSUMPTION, message)
+
+
+def _on_early_events(model: Model) -> Iterator[Diagnostic]:
+    """An event whose time is past fires at t = 0. That suits a rate, but may count people twice."""
+    for event in (e for e in model._all(d.Event) if e.start and not e.every):
+        assert event.start
+        moves = any(isinstance(a, d.Move) or a.name in model.states for a in event.actions)
+        if moves and value_of(model._inline([event.start])[0], model._inputs) < 0:
+            message = Text("this event lies before t = 0, and changes the states at t = 0")
+            fix = Text("remove it if the initial values already hold its effect")
+            yield warning(Code.ASSUMPTION, message, fix, event.at)
 
 
 def _overlap(model: Model, one: Change, other: Change) -> bool:

@@ -188,24 +188,12 @@ def _revalued(
     return model, Change(line, old.key, holder, relative)
 
 
-def _used(model: Model, expr: Expr) -> set[str]:
-    """Every name that an expression rests on, through lets and derived parameters."""
-    found, waiting = set(), names_in(expr)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            declared = model._named.get(name)
-            if declared and not isinstance(declared, d.State):
-                waiting += names_in(declared.value)
-    return found
-
-
 def _follows_states(model: Model, expr: Expr) -> bool:
-    return not _used(model, expr).isdisjoint(model.states)
+    return not model._rests_on(expr).isdisjoint(model.states)
 
 
 def _varies(model: Model, expr: Expr) -> bool:
-    return not _used(model, expr).isdisjoint(("t", *model.states))
+    return not model._rests_on(expr).isdisjoint(("t", *model.states))
 
 
 def _window(line: d.Scenario) -> Expr | None:
@@ -232,7 +220,9 @@ def _as_let(model: Model, let: d.Let, holder: str | None) -> Model:
     moved = {
         p.name: p
         for p in model._all(d.Parameter)
-        if p.name not in (let.name, holder) and not p.bounds and let.name in _used(model, p.value)
+        if p.name not in (let.name, holder)
+        and not p.bounds
+        and let.name in model._rests_on(p.value)
     }
     before = {let.name: symbol(holder)} if holder else {}
 
@@ -313,9 +303,7 @@ def _event_within(line: d.Scenario, event: d.Event, window: Expr) -> d.Event:
             event, start=None, condition=call("and", call(">=", TIME, event.start), inside)
         )
     start, until = event.start, event.until
-    if line.start and start is event.every:  # It states no first time of its own.
-        start = line.start
-    elif line.start:
+    if line.start and start is not line.start:
         start += event.every * call("max", call("ceil", (line.start - start) / event.every), 0)
     if line.until:
         last = start + event.every * (call("ceil", (line.until - start) / event.every) - 1)

@@ -56,7 +56,9 @@ def match(model: Model, terms: Mapping[str, Sequence[Term]]) -> list[Transfer]:
     """What flows state comes first, then equal terms, then shares. A count of cases takes only
     what is left over."""
     losses: dict[Factors, list[Term]] = defaultdict(list)
-    for term in (term for own in terms.values() for term in own):
+    # Where a cell and a virion are both used up, it is the cell that moves on.
+    shed = produced(terms)
+    for term in (term for state in sorted(terms, key=shed.__contains__) for term in terms[state]):
         if not term.gain and term.shape:
             losses[term.shape].append(term)
     # The share of each loss that no gain has taken yet.
@@ -91,6 +93,26 @@ def match(model: Model, terms: Mapping[str, Sequence[Term]]) -> list[Transfer]:
         for gain in parts:
             pair(gain, loss, 1 / len(parts))
     return list(found.values())
+
+
+def produced(terms: Mapping[str, Sequence[Term]]) -> frozenset[str]:
+    """The states that only others produce, at no loss to themselves, as cells do virions."""
+    lost: dict[Factors, float] = defaultdict(float)
+    for term in (term for own in terms.values() for term in own if not term.gain):
+        lost[term.shape] -= term.size
+    return frozenset(
+        state
+        for state, own in terms.items()
+        if (gains := [term for term in own if term.gain])
+        and all(term.states and state not in term.states for term in gains)
+        and any(len(t.shape) == 1 and _is_spare(t, terms, lost[t.shape]) for t in gains)
+    )
+
+
+def _is_spare(gain: Term, terms: Mapping[str, Sequence[Term]], lost: float) -> bool:
+    losses = (t for state in gain.states for t in terms.get(state, ()) if not t.gain)
+    is_share = any(t.shape == gain.shape and gain.is_multiple_of(t) for t in losses)
+    return not is_share or gain.size > lost * (1 + _ROUNDING)
 
 
 def _equals(gain: Term, loss: Term) -> bool:

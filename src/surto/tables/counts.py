@@ -41,7 +41,7 @@ def never_falls(values: NDArray[np.float64]) -> bool:
 def as_counts(series: Series, options: ReadOptions) -> Series:
     """The series with its gaps read as the options say, and with warnings if they say nothing."""
     if series.cumulative:
-        return series
+        return _as_reported(series, options)
     found = list(_on_totals(series))
     if options.gaps is None and options.zeros is None:
         found += _on_batches(series)
@@ -56,6 +56,15 @@ def as_counts(series: Series, options: ReadOptions) -> Series:
         )
         series, found = filled, [*found, note(Code.TABLE_READING, Text(template))]
     return replace(series, diagnostics=(*series.diagnostics, *found))
+
+
+def _as_reported(totals: Series, options: ReadOptions) -> Series:
+    """A running total that is carried over a day without a report stands still there."""
+    if options.zeros == "missing":
+        return rows(totals, np.append(True, np.diff(totals.values) != 0))
+    if options.zeros is None and len(totals) > 1:
+        return replace(totals, diagnostics=(*totals.diagnostics, *_on_batches(increments(totals))))
+    return totals
 
 
 def rows(series: Series, kept: NDArray[Any] | slice) -> Series:

@@ -28,8 +28,10 @@ def _ranked(own: dict[str, dict[str, Index]]) -> list[str]:
 def findings(result: Sensitivity) -> Iterator[str]:
     """What matters most for each quantity."""
     for quantity, own in result.indices.items():
+        ranked = _ranked(own)[:3]
+        clear = [n for n in ranked if any(i.low * i.high > 0 for i in own[n].values())]
         yield Text(
-            "{quantity} depends most on {names}", quantity=quantity, names=listing(_ranked(own)[:3])
+            "{quantity} depends most on {names}", quantity=quantity, names=listing(clear or ranked)
         )
 
 

@@ -1,0 +1,118 @@
+"""Dates, schedules, timed scenarios and triggers, against what can be counted by hand."""
+
+import numpy as np
+import pytest
+from helpers import SIR, lines, model_of, outcome, refusal, run, sir_path, warned
+from pytest import approx
+
+import surto
+
+pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
+DATED = "time day; start 2020-03-01; state x = 0"
+
+
+def firings(text, until, **options):
+    return np.flatnonzero(np.diff(run(f"{DATED}; {text}", until, 1, **options)["x"])) + 1
+
+
+@pytest.mark.parametrize(
+    ("trigger", "times"),
+    [
+        ("every 7", [10, 17, 24, 31]),
+        ("every 7 from 7", [14, 21, 28]),
+        ("every 5 from 2020-03-01", [10, 15, 20, 25, 30]),
+        ("at 12", [12]),
+        ("at 35", []),
+        ("when t > 3", [10]),
+    ],
+)
+def test_an_event_fires_within_its_scenarios_span(trigger, times):
+    found = firings(f"scenario s from 10 until 35: event {trigger}: -> x by 1", 50, scenario="s")
+    assert found.tolist() == times
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("state x = 0; event at 2020-03-23: x = 1", "needs the date of t = 0"),
+        (f"{DATED}; event at 23/03/2020: x = 1", "looks like a date"),
+        (f"{DATED}; x' = if(t > 23-03-2020, 1, 0)", "looks like a date"),
+        (f"{DATED}; event at 2020-02-30: x = 1", "is not a date"),
+        (f"{DATED}; scenario s from 3: x = 1", "at a moment"),
+    ],
+)
+def test_what_cannot_be_a_time_is_refused(text, words):
+    assert words in str(refusal(run, text, 40))
+
+
+def test_the_option_gives_the_start():
+    text = "time week; state x = 0; x' = if(t >= 2020-03-15, 1, 0)"
+    found = surto.simulate(model_of(text), "2020-03-29", start="2020-03-01")
+    assert (found.time[-1], found["x"][-1]) == approx((4, 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("event at 2020-02-20: -> x by 1", {}, "lies before t = 0"),
+        ("event at 2021-01-01: -> x by 1", {}, "never fired"),
+        ("param k = 1; x' = k; scenario s from 99: k = 2", {"scenario": "s"}, "at no time"),
+        ("param k = 1; scenario s: k = 2", {"scenario": "s"}, "nothing in the model depends"),
+    ],
+)
+def test_what_has_no_effect_or_a_doubtful_one_gets_a_warning(text, options, words):
+    assert words in warned(run(f"{DATED}; {text}", 40, **options))
+
+
+@pytest.mark.parametrize(
+    ("days", "shape", "expected"),
+    [
+        (("01", "11", "22"), "", [0, 0, 10, 10, 10]),
+        (("01", "11", "22"), "linear", [0, 5, 10, 15, 20]),
+        (("01", "22"), "linear", [0, 5, 10, 15, 20]),
+    ],
+)
+def test_a_schedule_from_a_file(days, shape, expected, tmp_path):
+    rows = "".join(f"2020-03-{day},{int(day) - 1}\n" for day in days)
+    (tmp_path / "m.csv").write_text(f"date,m\n{rows}")
+    (tmp_path / "m.surto").write_text(lines(f'{DATED}; input m = "m.csv" {shape}; observe y = m'))
+    assert surto.simulate(tmp_path / "m.surto", 20, 5)["y"] == approx(expected)
+
+
+@pytest.mark.parametrize("window", [1, 7])
+def test_a_trigger_on_recent_incidence(window, either_engine):
+    days = np.arange(61.0)
+    total = 999 - sir_path(days)[0]
+    recent = total - np.append(np.zeros(window), total[:-window])
+    text = f"{SIR}; state x = 0; event when incidence(infection, {window}) > {20 * window}: x = t"
+    assert run(text, 60)["x"][-1] == approx(np.argmax(recent > 20 * window))
+
+
+def test_a_scenario_is_not_applied_twice(tmp_path):
+    model = model_of(f"{SIR}; scenario masks: beta = 0.8*beta; scenario more: beta = 0.9*beta")
+    again = surto.analyze(model.under("masks"), scenario="masks,more", budget=0)
+    assert again.r0.spectral_radius == approx(2 * 0.8 * 0.9)
+    assert "already under" in warned(again)
+    surto.convert(model, tmp_path / "masked.surto", scenario="masks")
+    found = surto.compare(tmp_path / "masked.surto")
+    assert list(found.outcomes) == ["baseline", "more"]
+    assert outcome(found, "baseline", "per_cycle") == approx(1.6)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "at 12: beta = beta/2",
+        "every 5 from 10 until 30: S -> R by 20",
+        "when I > 50 and t > 3 once: S -> R by 0.3*S, beta = 0.4",
+    ],
+)
+def test_events_are_scaled_with_the_rest(event):
+    model = model_of(f"{SIR}; event {event}")
+    scaled = surto.parse(surto.convert(model, time_scale="1/gamma", size_scale="N").to_text())
+    assert 1000 * surto.simulate(scaled, 20)["S"][-1] == approx(surto.simulate(model, 80)["S"][-1])
+
+
+def test_an_event_that_sets_a_scale_is_refused():
+    model = model_of(f"{SIR}; event at 9: gamma = 2*gamma")
+    assert "cannot be scaled" in str(refusal(surto.convert, model, time_scale="1/gamma"))

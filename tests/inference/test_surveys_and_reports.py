@@ -1,0 +1,130 @@
+"""Surveys, running totals, days without a report, and several files at once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SIR, model_of, refusal, sir_path, warned
+from pytest import approx
+from scipy import optimize, stats
+
+import surto
+
+pytestmark = pytest.mark.filterwarnings("ignore::surto.SurtoWarning")
+
+HELD = {"params": {"gamma": 0.25}, "starts": 4}
+DAYS = pd.date_range("2024-01-01", periods=40)
+TOTAL = 999 - sir_path(np.arange(41))[0]
+CASES = f"{SIR}; observe cases = incidence(infection)"
+SURVEY = 'param n = 1 from "tested"; observe positive = R/N ~ binomial(n)'
+
+
+def beta(fit):
+    return fit.parameters["beta"].value
+
+
+@pytest.mark.parametrize(("period", "lag"), [(None, 1), ("moment", 0)])
+def test_a_serosurvey_against_scipy(period, lag):
+    days, tested, positive = np.array([14, 20, 39]), np.array([300, 80, 500]), [11, 9, 340]
+    data = pd.DataFrame({"date": DAYS[days], "tested": tested, "positive": positive})
+    fit = surto.fit(model_of(f"{SIR}; {SURVEY}"), data, start="2024-01-01", period=period, **HELD)
+
+    def cost(x):
+        shares = sir_path([0, *(days + lag)], x)[2, 1:] / 1000
+        return -stats.binom.logpmf(positive, tested, shares).sum()
+
+    best = optimize.minimize_scalar(cost, bounds=(0.3, 0.8), options={"xatol": 1e-9})
+    assert (beta(fit), fit.log_likelihood) == approx((best.x, -best.fun), rel=1e-5)
+    assert not warned(fit)
+
+
+def test_more_positive_than_tested_is_refused():
+    data = pd.DataFrame({"date": DAYS[[9, 19]], "tested": [30, 8], "positive": [11, 9]})
+    assert "9 out of 8" in str(refusal(surto.fit, model_of(f"{SIR}; {SURVEY}"), data))
+
+
+def test_a_survey_beside_the_cases():
+    model = model_of(f"{CASES} ~ poisson; {SURVEY}")
+    cases = pd.DataFrame({"date": DAYS, "cases": np.diff(TOTAL).round()})
+    late = pd.DataFrame({"date": ["2024-02-01", "2024-02-09"], "tested": 100, "positive": [52, 68]})
+    fit = surto.fit(model, [cases, late], **HELD)
+    assert beta(fit) == approx(0.5, rel=0.01)
+    assert not warned(fit)
+    assert surto.backtest(model, [cases, late], params=HELD["params"], first=20, every=99).to_dict()
+    early = late.assign(date=["2023-12-01", "2024-02-09"], positive=[0, 68])
+    assert "31 days before the counts begin" in warned(surto.fit(model, [cases, early], **HELD))
+
+
+def test_a_weekly_running_total_under_bare_dates():
+    data = pd.DataFrame({"date": DAYS[6::7], "cumulative_cases": TOTAL[7::7]})
+    assert "--dates end" in warned(surto.fit(model_of(CASES), data, **HELD))
+    assert beta(surto.fit(model_of(CASES), data, dates="end", **HELD)) == approx(0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("form", ["missing rows", "zeros", "running total"])
+def test_days_without_a_report(form):
+    carried = pd.Series(100 * TOTAL[1:]).where(DAYS.day_of_week < 5).ffill()
+    new = np.diff(carried, prepend=0)
+    data = {
+        "missing rows": pd.DataFrame({"date": DAYS, "cases": new})[DAYS.day_of_week < 5],
+        "zeros": pd.DataFrame({"date": DAYS, "cases": new}),
+        "running total": pd.DataFrame({"date": DAYS, "cumulative_cases": carried}),
+    }[form]
+    model = model_of(f"{SIR}; observe cases = incidence(100*infection)")
+    assert "--gaps next" in warned(surto.fit(model, data, **HELD))
+    fit = surto.fit(model, data, gaps="next", zeros="missing", **HELD)
+    assert (beta(fit), fit.sse) == approx((0.5, 0), abs=1e-3)
+
+
+def test_a_count_at_time_zero_gets_a_warning():
+    data = pd.DataFrame({"t": np.arange(41), "cases": np.append(1, np.diff(TOTAL))})
+    assert "--dates end" in warned(surto.fit(model_of(CASES), data, **HELD))
+    assert beta(surto.fit(model_of(CASES), data, dates="end", **HELD)) == approx(0.5, rel=1e-4)
+
+
+def test_series_of_unlike_sizes_do_not_share_a_variance():
+    rng, new = np.random.default_rng(0), np.diff(TOTAL)
+    cases, deaths = new + rng.normal(0, 3, 40), new / 100 + rng.normal(0, 0.01, 40)
+    data = pd.DataFrame({"date": DAYS, "cases": cases, "deaths": deaths})
+    model = model_of(f"{CASES}; param f = 0.1 in 0.001..1; observe deaths = incidence(f*infection)")
+    interval = surto.fit(model, data, intervals=True, **HELD).parameters["f"].interval
+    assert 0.0097 < interval.low < 0.01 < interval.high < 0.0103
+
+
+@pytest.mark.parametrize(("names", "said"), [(("adult", "child"), ""), (("b", "a"), "their order")])
+def test_files_are_matched_by_name_or_said_to_be_by_order(names, said, tmp_path):
+    model = model_of(f"""{SIR}; strata age = child, adult; param rho[age] = 0.5 in 0.01..1
+        observe cases[age] = incidence(rho[age]*infection)""")
+    for name, share in zip(names, (0.4, 0.1), strict=True):
+        table = pd.DataFrame({"date": DAYS, "cases": share * np.diff(TOTAL)})
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    fit = surto.fit(model, [tmp_path / f"{name}.csv" for name in names], **HELD)
+    assert fit.parameters["rho_child"].value == approx(0.4 if said else 0.1, rel=1e-4)
+    assert ("matched by" in warned(fit)) == bool(said)
+
+
+def test_a_saved_fit_knows_its_scenario(tmp_path):
+    model = model_of(f"{CASES} ~ poisson; scenario lock from 20: beta = 0.9*beta")
+    data = pd.DataFrame({"date": DAYS[:30], "cases": np.diff(TOTAL).round()[:30]})
+    surto.fit(model, data, scenario="lock", posterior=True, **HELD).save(tmp_path / "a.fit")
+    plain, again = (surto.simulate(tmp_path / "a.fit", 60, scenario=s) for s in (None, "lock"))
+    assert again["R"] == approx(plain["R"])
+    assert "already under" in warned(again)
+    plain, again = (surto.forecast(tmp_path / "a.fit", then=s) for s in (None, "lock"))
+    assert again.observations["cases"].quantiles == approx(plain.observations["cases"].quantiles)
+    assert "already under" in warned(again)
+    assert "already under" in warned(surto.compare(tmp_path / "a.fit", runs=4))
+
+
+def test_the_posterior_mode_of_a_conjugate_prior():
+    model = model_of(
+        "param r = 1 in 0.01..50 ~ gamma(9, 2); state x = 0; observe y = incidence(r) ~ poisson"
+    )
+    data = pd.DataFrame({"t": [1, 2, 3], "y": [1, 0, 2]})
+    assert surto.fit(model, data).parameters["r"].value == approx(1, rel=1e-4)
+    assert surto.fit(model, data, posterior_mode=True).parameters["r"].value == approx(
+        11 / 5, rel=1e-4
+    )
+
+
+def test_places_checks_its_options_as_fit_does():
+    assert "write 95% as 0.95" in str(refusal(surto.places, "sir", pd.DataFrame(), level=95))
