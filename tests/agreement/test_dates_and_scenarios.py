@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from analysis_helpers import value
-from helpers import outcome, warned
+from helpers import model_of, outcome, warned
 from numpy.testing import assert_allclose
 from random_epidemics import random_epidemic
 
@@ -115,3 +115,30 @@ def test_each_verb_takes_the_option_for_the_baseline(seed):
     assert_allclose(
         grid["spectral_radius"][grid["one"] == 1], 0.8 * per_beta * grid["beta"][grid["one"] == 1]
     )
+
+
+QUARANTINE = """
+param beta = 0.1; param c = 10; param q = 0.3; param g = 0.2; param d = 0.1
+state S = 1800; state Sq = 0; state E = 0; state Eq = 0; state I = 200; state R = 0; state H = 0
+S' = -(beta*c + c*q*(1 - beta))*S*I/2000 + Sq/14; Sq' = (1 - beta)*c*q*S*I/2000 - Sq/14
+E' = beta*c*(1 - q)*S*I/2000 - E/5; Eq' = beta*c*q*S*I/2000 - Eq/7
+I' = E/5 - (g + d)*I; R' = g*I; H' = d*I + Eq/7
+"""
+
+
+@pytest.mark.parametrize("name", ["beta", "c", "q", "g"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "scenario s from 5 until 6: X = 0.9999*X",
+        "scenario s: let X = X*(1 + 1e-4*sin(t))",
+        "input w = (0: 1, 9: 1.0001) forever; scenario s: let X = X*w",
+    ],
+)
+def test_a_rate_that_moves_with_time_leaves_the_structure_as_it_is(name, line):
+    model = model_of(f"{QUARANTINE}; {line.replace('X', name)}")
+    found = surto.compare(model, until=100).outcomes
+    for measure in ("cases", "peak"):
+        assert found["s"][measure].value == pytest.approx(found["baseline"][measure].value, 1e-3)
+    runs = surto.simulate(model, 30, 30, scenario="s", method="exact", runs=4)
+    assert (sum(runs[state] for state in model.states) == 2000).all()

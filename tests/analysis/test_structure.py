@@ -107,3 +107,14 @@ def test_a_map_of_the_periodic_r0():
     """)
     found = surto.threshold(model, {"b": (0.1, 0.5), "g": (0.2, 0.4)}, points=2)
     assert found.spectral_radius == approx(np.array([[0.5, 2.5], [0.25, 1.25]]), rel=1e-5)
+
+
+def test_sensitivity_says_when_it_holds_time_still():
+    model = model_of(IMMUNE + "scenario later from 50: beta = beta/2")
+    for quantity, said in (("spectral_radius", True), ("peak(I)", False)):
+        found = surto.sensitivity(model, [quantity], scenario="later", runs=20)
+        assert ("those of t = 0" in warned(found)) == said
+
+
+def test_a_critical_value_is_that_beneath_the_scenario():
+    assert value(model_of(IMMUNE).under("masks"), "critical(beta)") == approx(0.4)

@@ -85,3 +85,24 @@ def test_observation_noise_has_its_mean_and_variance(noise, mean, variance):
     assert (found["y"].mean(), found["y"].var()) == pytest.approx((mean, variance), rel=0.12)
     assert (found["x"] == 0.4).all()
     assert (surto.simulate(model, 20_000, 1, noise="auto")["y"] == found["y"]).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "chance"),
+    [
+        (
+            "state T = 1000; state I = 0; state V = 1; T' = -0.001*T*V; I' = 0.001*T*V - I;"
+            "V' = 20*I - 3*V - 0.001*T*V",
+            0.8,
+        ),
+        (
+            "state S = 1000 [person]; state I = 1 [person]; state B = 0 [cell]; S' = -0.002*S*B;"
+            "I' = 0.002*S*B - 0.5*I; B' = 0.5*I - B",
+            0.75,
+        ),
+    ],
+    ids=["a virion is used up", "shedding at the rate of recovery"],
+)
+def test_the_events_that_equations_imply(text, chance):
+    found = surto.ensemble(model_of(text), 0.1, method="exact", runs=2).extinction
+    assert found.branching_process == pytest.approx(chance)

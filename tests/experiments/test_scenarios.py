@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SIR, model_of, refusal, sir_path
+from helpers import SIR, model_of, outcome, refusal, sir_path, warned
 
 import surto
 
@@ -40,3 +40,38 @@ def test_a_batch_of_one_run_has_the_r0_of_its_own_draw():
 
 def test_a_model_without_scenarios_is_told_how_to_add_one():
     assert "has no scenarios" in str(refusal(surto.compare, model_of(SIR)))
+
+
+@pytest.mark.parametrize(
+    ("name", "cases", "peak"),
+    [
+        ("dengue-quiescence", "new infections", "E + I"),
+        ("zika-microcephaly", "confirmed", "M_E + M_I + H_E + H_I + H_L"),
+        ("zika-sexual", "new infections", "Ey, Em, Ef, Iy, … (7)"),
+    ],
+)
+def test_cases_are_those_of_the_hosts(name, cases, peak):
+    found = surto.compare(name, list(surto.load(name).scenarios)[-2:-1], until=20)
+    assert found.counted == {"cases": cases, "peak": peak}
+    assert "hosts" not in warned(found)
+
+
+def test_infections_from_outside_are_cases_and_doses_are_not():
+    model = model_of(f"""{SIR}; param spill = 0.01; param v = 0.02; S -> I @ spill*S
+        state V = 0; S -> V @ v*S; observe doses = incidence(v*S); scenario less: beta = 0.1""")
+    run = surto.simulate(model, 50, 50)
+    infected = 999 - run["S"][-1] - run["V"][-1]
+    assert outcome(surto.compare(model, until=50), "baseline") == pytest.approx(infected)
+
+
+@pytest.mark.parametrize(
+    ("weight", "counted"), [("1e5/N[city]", "new infections"), ("rho[city]", "y_a + y_b")]
+)
+def test_rates_per_head_are_not_added_up(weight, counted):
+    model = model_of(f"""
+        strata city = a, b; param N[city] = (1e4, 1e5); param rho[city] = (0.2, 0.4); param b = 0.5
+        state S[city] = N[city] - 1; state I[city] = 1; I[city] -> @ I[city]/4
+        infect[city]: S[city] -> I[city] @ b*S[city]*I[city]/N[city]
+        observe y[city] = incidence({weight}*infect[city]); scenario less: b = 0.4
+    """)
+    assert surto.compare(model).counted["cases"] == counted

@@ -1,6 +1,7 @@
 """Dates, schedules, timed scenarios and triggers, against what can be counted by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SIR, lines, model_of, outcome, refusal, run, sir_path, warned
 from pytest import approx
@@ -116,3 +117,28 @@ def test_events_are_scaled_with_the_rest(event):
 def test_an_event_that_sets_a_scale_is_refused():
     model = model_of(f"{SIR}; event at 9: gamma = 2*gamma")
     assert "cannot be scaled" in str(refusal(surto.convert, model, time_scale="1/gamma"))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("scenario s from 10: beta = 0.4; event at 30: beta = 0.2", "this event does to beta"),
+        ("scenario s from 10 until 20: beta = 0.4; event at 30: beta = 0.2", ""),
+        ("scenario s from 10: beta = 0.8*beta; event at 30: beta = 0.2", ""),
+        ("scenario s from 30: beta = 0.4; scenario s from 10: beta = 0.2", "dropped there"),
+        ("scenario s from 10: beta = 0.2; scenario s from 30: beta = 0.4", ""),
+        ("scenario s: I -> R @ I/3", "does not replace it"),
+        ("scenario s: treat: I -> R @ I/3", ""),
+        ("param c = 0; state V = c; scenario s from 10: c = 9, beta = 0.4", "only initial values"),
+        ("param d = 99; event when I > 9 once: d = t; scenario s from d: beta = 0.4", ""),
+    ],
+)
+def test_lines_that_do_less_or_more_than_they_seem_to(text, words):
+    said = warned(run(f"{SIR}; {text}", 50, scenario="s"))
+    assert words in said if words else not said
+
+
+@pytest.mark.parametrize("kind", [list, lambda x: np.array(x, "datetime64[D]"), pd.to_datetime])
+def test_dates_in_an_array_of_values(kind):
+    days = {"d": kind(["2020-03-03", "2020-03-06"])}
+    assert run(f"{DATED}; param d = 0; x' = t > d", 10, params=days)["x"][:, -1] == approx([8, 5])

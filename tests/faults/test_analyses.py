@@ -28,7 +28,7 @@ OTHER_SPLITS = {
 @cache
 def published(name):
     text = (PUBLISHED / f"{name}.surto").read_text("utf-8")
-    return surto.analyze(surto.parse(f"{text}\n{OTHER_SPLITS.get(name, '')}"), budget=60)
+    return surto.analyze(surto.parse(f"{text}\n{OTHER_SPLITS.get(name, '')}"), budget=20)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -128,3 +128,31 @@ def test_the_posterior_mode_of_a_conjugate_prior():
 
 def test_places_checks_its_options_as_fit_does():
     assert "write 95% as 0.95" in str(refusal(surto.places, "sir", pd.DataFrame(), level=95))
+
+
+@pytest.mark.parametrize(("first", "opens", "count"), [("08", "09", 1), ("06", "06", 3)])
+def test_a_window_does_not_cut_a_row_from_the_days_it_holds(first, opens, count):
+    weekdays = DAYS[DAYS.day_of_week < 5]
+    data = pd.DataFrame({"date": weekdays, "cases": np.where(weekdays.day_of_week, 1, 3)})
+    series = surto.data(data, gaps="next", between=f"2024-01-{first}..")
+    assert (str(series.starts[0]), series.values[0]) == (f"2024-01-{opens}", count)
+
+
+@pytest.mark.parametrize("noise", ["poisson", "none"])
+@pytest.mark.parametrize("with_cases", [False, True])
+def test_a_survey_counts_positives_under_any_noise(noise, with_cases):
+    shares = sir_path([0, 20, 40])[2, 1:] / 1000
+    data = [
+        pd.DataFrame({"date": DAYS[[19, 39]], "tested": 1e4, "positive": (1e4 * shares).round()})
+    ]
+    data += [pd.DataFrame({"date": DAYS, "cases": np.diff(TOTAL).round()})] * with_cases
+    model = model_of(f"{CASES if with_cases else SIR}; {SURVEY}")
+    fit = surto.fit(model, data, noise=noise, start="2024-01-01", **HELD)
+    assert beta(fit) == approx(0.5, rel=2e-3)
+
+
+def test_zeros_that_may_be_true_and_a_late_first_value_get_warnings():
+    data = pd.DataFrame({"date": DAYS, "cases": (np.diff(TOTAL) / 20).round()})
+    assert "true zeros" in warned(surto.data(data, zeros="missing"))
+    data["cases"] = np.where(np.arange(40) < 10, np.nan, np.diff(TOTAL))
+    assert "10 days before the first value" in warned(surto.fit(model_of(CASES), data, **HELD))

@@ -15,7 +15,7 @@ from surto.diagnostics import Code, Diagnostic, Text, error, listing, warning
 from surto.model import declarations as d
 from surto.model.expr import INTEGRALS, Expr, add
 from surto.model.model import Model
-from surto.model.terms import Factors, Term, expander, total
+from surto.model.terms import Factors, Term, equation_terms, expander, total
 from surto.model.transfers import linked_groups, transfers
 from surto.model.units import canonical_unit
 
@@ -63,8 +63,19 @@ def carriers(model: Model) -> list[str]:
 
 def host_infections(model: Model) -> list[Term]:
     """The terms by which hosts are newly infected."""
-    new, own = infection_split(model).new, hosts(model).states
+    new, own = _infections(model), hosts(model).states
     return [term for state, terms in new.items() if state in own for term in terms]
+
+
+def _infections(model: Model) -> dict[str, list[Term]]:
+    """The new infections of each infected state, with those from a source outside the model."""
+    parts = infection_split(model)
+    found = {state: list(terms) for state, terms in parts.new.items()}
+    for move in transfers(model):
+        is_outside = found.keys().isdisjoint((move.source, *move.gain.states))
+        if is_outside and move.target in found and move.gain not in found[move.target]:
+            found[move.target].append(move.gain)
+    return found
 
 
 def cases(model: Model) -> Cases:
@@ -73,8 +84,9 @@ def cases(model: Model) -> Cases:
     of_hosts = {term.shape for term in host_infections(model)}
     counts = [count for count in _counts(model) if count.origins & of_hosts]
     doubts = tuple(filter(None, [hosts(model).doubt]))
+    infections = Cases(total(host_infections(model)), Text("new infections"), (), doubts)
     if not counts:
-        return Cases(total(host_infections(model)), Text("new infections"), (), doubts)
+        return infections
     chosen = counts[:1]
     for count in (count for count in counts if count.stage == counts[0].stage):
         covered = frozenset().union(*(one.origins for one in chosen))
@@ -82,10 +94,25 @@ def cases(model: Model) -> Cases:
             chosen = [count]
         elif count.origins.isdisjoint(covered):
             chosen.append(count)
+    if len({_divisors(model, count.observation) for count in chosen}) > 1:
+        return infections  # Rates per head of different populations cannot be added up.
     names = tuple(count.observation.name for count in chosen)
     label = " + ".join(names) if len(names) < 7 else listing(names, 4)
     rate = add(*(count.observation.value.args[0] for count in chosen))
     return Cases(rate, label, names, (*doubts, *_on_choice(model, label, chosen, counts)))
+
+
+def _divisors(model: Model, seen: d.Observation) -> frozenset[Expr]:
+    """What an observation divides by, beyond what the flows that it counts do."""
+    [terms] = expander(model).terms(model._inline(seen.value.args))
+    own = [term for each in equation_terms(model).values() for term in each]
+
+    def extra(term: Term) -> set[Expr]:
+        alike = (term.times(other, -1) for other in own if other.states == term.states)
+        options = [{b for b, p in ratio.powers.items() if p < 0} for ratio in alike]
+        return min(options, key=len, default=set())
+
+    return frozenset().union(*map(extra, terms[:1]))
 
 
 def _how_to_choose() -> Text:
@@ -116,22 +143,37 @@ def _on_choice(
 
 
 def _counts(model: Model) -> list[_Count]:
-    parts = infection_split(model)
-    new = [term for terms in parts.new.values() for term in terms if term.gain]
-    stages = {state: 1 for state, terms in parts.new.items() if terms}
-    origins = {state: {term.shape for term in parts.new[state]} for state in stages}
+    entries = _infections(model)
+    new = [term for terms in entries.values() for term in terms if term.gain]
+    stages = {state: 1 for state, terms in entries.items() if terms}
+    origins = {state: {term.shape for term in entries[state]} for state in stages}
     frontier = set(stages)
     while frontier:
         onward = [t for t in transfers(model) if t.source in frontier and t.target not in stages]
-        frontier = {move.target for move in onward if move.target in parts.infected}
+        frontier = {move.target for move in onward if move.target in entries}
         for move in (move for move in onward if move.target in frontier):
             stages[move.target] = stages[move.source] + 1
             origins.setdefault(move.target, set()).update(origins[move.source])
 
-    found, contacts = [], {term.shape for term in new}
+    # Then what follows from infection alone, as hospital stays and deaths do.
+    fed = {s: [t.states for t in own if t.gain] for s, own in equation_terms(model).items()}
+    while after := [
+        s for s in fed if s not in stages and fed[s] and all(x and x <= {*stages} for x in fed[s])
+    ]:
+        for state in after:
+            before = frozenset().union(*fed[state])
+            stages[state] = 1 + min(stages[source] for source in before)
+            origins[state] = set().union(*(origins[source] for source in before))
+
+    found = []
     for seen in (o for o in model._all(d.Observation) if o.value.op in INTEGRALS):
         [terms] = expander(model).terms(model._inline(seen.value.args))
-        at_infection = {term.shape for term in terms} & contacts
+        at_infection = {
+            gain.shape
+            for gain in new
+            for term in terms
+            if term.shape == gain.shape and (gain.states & {*entries} or term.is_multiple_of(gain))
+        }
         sources = {state for term in terms for state in term.states if state in stages}
         if at_infection:
             found.append(_Count(seen, 0, frozenset(at_infection)))
@@ -142,24 +184,21 @@ def _counts(model: Model) -> list[_Count]:
 
 
 def _hosts(model: Model) -> Hosts:
-    parts = infection_split(model)
-    groups = [group for group in linked_groups(model) if any(map(parts.new.get, group))]
+    parts, entries = infection_split(model), _infections(model)
+    groups = [group for group in linked_groups(model) if any(map(entries.get, group))]
     if not groups:
         message = "no state looks infected, so there are no cases to compare"
         raise error(Code.NO_R0, message, "list them, as in `infected E, I`")
     kinds = {group: _Kind.of(model, group) for group in groups}
     counted = [
-        [
-            g
-            for g in groups
-            if any(t.shape in count.origins for s in g for t in parts.new.get(s, ()))
-        ]
+        [g for g in groups if any(t.shape in count.origins for s in g for t in entries.get(s, ()))]
         for count in _counts(model)
     ]
 
     def evidence(group: Group) -> tuple[bool, ...]:
         kind = kinds[group]
-        return kind.unit == "person", kind.recovers, any(group in own for own in counted[:1])
+        is_counted = any(group in own for own in counted[:1])
+        return kind.unit == "person", not kind.unit, kind.recovers, kind.infects_itself, is_counted
 
     first = max(groups, key=evidence)
     alike = [group for group in groups if group == first or kinds[group].is_like(kinds[first])]
@@ -167,7 +206,7 @@ def _hosts(model: Model) -> Hosts:
         group
         for group in groups
         if group not in alike
-        and evidence(group)[:2] == evidence(first)[:2]
+        and evidence(group)[:-1] == evidence(first)[:-1]
         and (not counted or any(group in own for own in counted))
     ]
     states = frozenset().union(*alike)
@@ -205,7 +244,7 @@ class _Kind(NamedTuple):
         return cls(
             unit and canonical_unit(unit),
             sum(start[state] for state in group) > 2,
-            any(term.gain and term.states & infected for term in new),
+            any(t.gain and t.states & infected and len(t.shape) > 1 for t in new),
             any(a in infected and b not in infected | susceptible for a, b in pairs),
             Counter((a in infected, b in infected) for a, b in pairs),
             frozenset(at.line for state in group if (at := model._named[state].at)),

@@ -52,8 +52,10 @@ def before_infection(model: Model) -> dict[str, Expr]:
 def _before_infection(model: Model) -> dict[str, Expr]:
     infected = set(infected_states(model))
     onward: dict[str, set[str]] = defaultdict(set)
-    for transfer in transfers(model):
-        onward[transfer.source].add(transfer.target)
+    for move in transfers(model):
+        # The eaten do not become predators.
+        if move.target in infected or move.target not in move.gain.states:
+            onward[move.source].add(move.target)
     exposed = [s for s in model.states if s not in infected and onward[s] & infected]
     touched = reachable({s: onward[s] - set(exposed) for s in onward}, infected)
     # Those who lose immunity, or are vaccinated, are not there because of an infection alone.

@@ -9,7 +9,8 @@ from functools import partial
 from typing import Literal, cast
 
 from surto.analysis import cases as counting
-from surto.analysis.threshold import is_seasonal, on_immunity
+from surto.analysis.measures import RUN_MEASURES
+from surto.analysis.threshold import is_seasonal, on_immunity, on_time
 from surto.api.fitting import saved
 from surto.api.models import ModelLike
 from surto.api.options import (
@@ -36,7 +37,7 @@ from surto.experiments.scenarios import BASELINE, Comparison
 from surto.experiments.sensitivity import Sensitivity
 from surto.inference.result import Fit
 from surto.language import fragments
-from surto.model.expr import Expr, node, walk
+from surto.model.expr import QUANTITIES, Expr, node, walk
 from surto.model.model import Model, normal_name
 from surto.model.remarks import remarks_on
 
@@ -207,6 +208,11 @@ def sensitivity(
     remarks = (*remarks_on(current), *(replace(x, severity="note", fix="") for x in doubts))
     if not asked or any(part.op in _OF_R0 for part in walk(asked.values())):
         remarks += tuple(on_immunity(current, current.ranges))
+    still = (
+        p.op in QUANTITIES and p.op not in (*RUN_MEASURES, "final") for p in walk(asked.values())
+    )
+    if (not asked or any(still)) and not is_seasonal(current):
+        remarks += tuple(on_time(current))
     if fitted and not vary:
         message = Text("the parameters are drawn over their whole ranges, and not from the fit")
         remarks += (

@@ -226,6 +226,8 @@ def evaluated(params: Mapping[str, T | str] | None) -> dict[str, T | Fraction | 
 
 
 def _plain(value: T) -> T | dt.date:
+    if isinstance(value, np.datetime64):
+        return dt.date.fromisoformat(str(value.astype("datetime64[D]")))
     return value.date() if isinstance(value, dt.datetime) else value
 
 

@@ -97,7 +97,7 @@ class RunOptions:
 
     @cached_property
     def _values(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        return scalars_and_arrays(self.params)
+        return scalars_and_arrays(self.params, self.base[0], self.start)
 
     @cached_property
     def _ranges(self) -> Ranges:

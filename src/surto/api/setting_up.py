@@ -182,10 +182,17 @@ def _independent(model: Model) -> Model:
 
 
 def with_noise(model: Model, noise: str | None) -> Model:
-    """The model with this noise for every observation."""
+    """The model with this noise for every observation. A survey beside others stays binomial."""
     if noise is None:
         return model
     family, dispersion = (None, None) if noise == "none" else fragments.noise(noise)
+    seen = model._all(d.Observation)
+    surveys = [o for o in seen if o.noise == "binomial"]
+    if family == "binomial":
+        chosen = surveys or list(seen)
+    else:
+        # What a survey measures is the number of positives, whatever its noise.
+        chosen = [o for o in seen if o not in surveys] or [replace(o, value=o.mean) for o in seen]
     # The model's own dispersion stands if the option only repeats its family.
-    changed = [o for o in model._all(d.Observation) if dispersion or o.noise != family]
+    changed = [o for o in chosen if dispersion or o.noise != family]
     return checked(model._with(replace(o, noise=family, dispersion=dispersion) for o in changed))

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import datetime as dt
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surto.analysis.scarcity import below_one
-from surto.api.models import ModelLike
-from surto.api.options import Day, Ranges, Time, as_time, evaluated, variant
+from surto.api.models import ModelLike, load
+from surto.api.options import Day, Ranges, Time, as_time, evaluated, starting, variant
 from surto.diagnostics import announce
 from surto.engine.inputs import equally_long
 from surto.engine.parallel import Scheduler
@@ -51,13 +51,30 @@ def span_of(model: Model, until: Time | None, step: float | None) -> tuple[float
     return until, usual_step if step is None else step
 
 
-def scalars_and_arrays(params: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The values that hold for every run, and those that have one for each."""
+def _has_dates(value: Any) -> bool:
+    if isinstance(value, float | int):
+        return False
+    first = (
+        next(iter(value), None)
+        if isinstance(value, Iterable) and getattr(value, "ndim", 1) != 0
+        else value
+    )
+    return isinstance(first, str | dt.date | np.datetime64)
+
+
+def scalars_and_arrays(
+    params: Mapping[str, Any] | None, model: ModelLike, start: Day | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values that hold for every run, and those that have one for each, with dates as times."""
     values: dict[str, Any] = {normal_name(name): value for name, value in evaluated(params).items()}
     lists = {k: v for k, v in values.items() if isinstance(v, list | tuple) or np.ndim(v)}
     scalars = {
         k: v.item() if isinstance(v, np.ndarray) else v for k, v in values.items() if k not in lists
     }
+    for name, items in lists.items():
+        if _has_dates(items):
+            dated = starting(load(model), start)
+            lists[name] = [as_time(dated, item, name) for item in items]
     return scalars, equally_long(lists)
 
 
@@ -125,8 +142,8 @@ def _as_inputs(
     """The model, and the values to solve it for. In a loop over values it is lowered only once."""
     values = evaluated(params)
     is_ready = isinstance(model, Model) and not (scenario or start or model._changes)
-    if is_ready and not any(isinstance(value, dt.date) for value in values.values()):
+    if is_ready and not any(map(_has_dates, values.values())):
         return cast(Model, model), values
-    scalars, arrays = scalars_and_arrays(values)
+    scalars, arrays = scalars_and_arrays(values, model, start)
     given, names = variant(model, scalars, scenario, start, arrays)
     return given, {names[name]: array for name, array in arrays.items()}

@@ -207,7 +207,9 @@ def idle(model: Model, fired: Array, until: float) -> Iterator[Diagnostic]:
             fix = Text("check its time or its condition, or run for longer")
             yield warning(Code.NO_EFFECT, message, fix, event.at)
     for change in model._changes:
-        if change.is_timed and not isinstance(change.line.change, d.Event):
+        ends = model._rests_on(*filter(None, (change.line.start, change.line.until)))
+        is_fixed = ends.isdisjoint(events.changed_parameters(model))
+        if change.is_timed and is_fixed and not isinstance(change.line.change, d.Event):
             start, end = span_of_line(model, change.line)
             if not max(start, 0) < min(end, until):
                 message = Text(

@@ -137,7 +137,7 @@ def _on_measures(
 ) -> Iterator[Diagnostic]:
     """Measures that are missing, or that mean something else under this scenario."""
     yield from on_immunity(model)
-    if untouched is not None and (none := np.mean(untouched[0] == 0)) > TAILS[1]:
+    if untouched is not None and TAILS[1] < (none := np.mean(untouched[0] == 0)) < 1:
         message = Text(
             "the share averted leaves out the {share:.0%} of runs whose baseline has no cases",
             share=float(none),
@@ -213,7 +213,7 @@ def by_aic(fits: Mapping[str, Fit]) -> Comparison:
             "aic": fits[name].aic,
             "delta_aic": fits[name].aic - best,
             "weight": weights[name] / sum(weights.values()),
-            "parameters": float(len(fits[name].parameters)),
+            "parameters": float(round(fits[name].aic / 2 + fits[name].log_likelihood)),
         }
         for name in sorted(fits, key=lambda name: fits[name].aic)
     }

@@ -127,7 +127,8 @@ def place(model: Model, series: Mapping[str, Series], start: dt.date | None = No
     clock = _clock(model, series, start, found)
     observed = []
     for name, one in series.items():
-        found += _on_bare_dates(kinds[name], one) if clock else ()
+        alone = all(kinds[other] == "prevalence" for other in series)
+        found += _on_bare_dates(kinds[name], one, alone) if clock else ()
         if kinds[name] == "incidence" and one.cumulative:
             one = _as_increments(name, one, found)
         if clock:
@@ -163,7 +164,7 @@ def _dated_periods(clock: Clock, series: Series) -> tuple[Array, Array]:
     return starts, starts if series._timing == "moment" else clock.time(series.ends + DAY)
 
 
-def _on_bare_dates(kind: str, series: Series) -> Iterator[Diagnostic]:
+def _on_bare_dates(kind: str, series: Series, only_levels: bool) -> Iterator[Diagnostic]:
     """Where a date could stand for two times, and the file does not say which."""
     if kind == "incidence" and series._timing == "moment":
         message = f"{series.name} counts the cases of periods, and so cannot be read at moments"
@@ -180,7 +181,8 @@ def _on_bare_dates(kind: str, series: Series) -> Iterator[Diagnostic]:
         yield warning(Code.TABLE_TIME, message, fix)
     elif series._timing == "day":
         message = Text("each value of {name} is read at the end of its day", name=series.name)
-        yield note(Code.TABLE_TIME, message, Text("for its beginning, give --period moment"))
+        fix = Text("for its beginning, give --period moment")
+        yield note(Code.TABLE_TIME, message, fix if only_levels else "")
 
 
 def _clock(
@@ -208,6 +210,15 @@ def _clock(
             day=origin,
             name=dated[firsts.argmin()].name,
             days=int((firsts[counted].min() - firsts.min()) / DAY),
+        )
+        found.append(warning(Code.ASSUMPTION, message, Text("give the date of t = 0 with --start")))
+    opening = min(one.starts[0] for one in dated)
+    if not (start or model.start) and opening - firsts.min() >= 7 * DAY:
+        message = Text(
+            "t = 0, with the initial cases, is put at {day}, where the table begins, "
+            "{days} days before the first value",
+            day=origin,
+            days=int((opening - firsts.min()) / DAY),
         )
         found.append(warning(Code.ASSUMPTION, message, Text("give the date of t = 0 with --start")))
     return Clock(origin, model.time_unit or "day")

@@ -23,10 +23,12 @@ from surto.model.expr import (
     names_in,
     number,
     substitute,
+    symbol,
     walk,
     with_args,
 )
 from surto.model.model import Model
+from surto.model.scenarios import baseline
 
 
 def constant(text: str, label: str) -> Fraction:
@@ -59,11 +61,13 @@ def quantity(text: str, model: Model, label: str) -> Expr:
     """An expression in a model's names, its observations, and quantities such as `peak(I)`."""
     counts = _counts(model)
 
-    def totalled(item: Expr, args: list[Expr]) -> Expr:
+    def understood(item: Expr, args: list[Expr]) -> Expr:
+        if item.op in ("critical", "elasticity") and args[0].op == "name":
+            return with_args(item, [symbol(baseline(model._changes, args[0].value).name)])
         is_count = item.op == "total" and set(names_in(args[0])) <= counts.keys()
         return with_args(item, [*substitute(args[:1], counts), *args[1:]] if is_count else args)
 
-    [expr] = fold([_in_names_of(text, model, label)], totalled)
+    [expr] = fold([_in_names_of(text, model, label)], understood)
     for name in counts.keys() & set(names_in(expr)):
         message = f"{name} is counted over time, so {label} must say up to when"
         raise error(Code.MISUSED_NAME, message, f"write total({name}, T)")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -53,7 +53,28 @@ def _network(model: Model) -> Network:
             )
         else:
             inferred.append(flow)
-    return Network(stated, inferred, accumulators)
+    return Network(stated, _with_joint_sources(model, inferred), accumulators)
+
+
+def _with_joint_sources(model: Model, flows: list[d.Flow]) -> list[d.Flow]:
+    """A contact that uses up both who meet, as in T + V -> I, is one event and not two."""
+    found = dict(enumerate(flows))
+    terms = expander(model).terms([flow.value for flow in flows])
+    contacts: dict[Hashable, list[int]] = defaultdict(list)
+    for index, (flow, own) in enumerate(zip(flows, terms, strict=True)):
+        if flow.sources and all(flow.sources[0][0] in t.states and len(t.states) > 1 for t in own):
+            contacts[frozenset(_identity(model, flow.value))].append(index)
+    for pair in (pair for pair in contacts.values() if len(pair) == 2):
+        loss, move = sorted(pair, key=lambda index: bool(flows[index].targets))
+        if (
+            flows[move].targets
+            and not flows[loss].targets
+            and flows[loss].sources != flows[move].sources
+        ):
+            found[move] = replace(
+                flows[move], sources=flows[move].sources + found.pop(loss).sources
+            )
+    return list(found.values())
 
 
 def _identity(model: Model, rate: Expr) -> set[object]:

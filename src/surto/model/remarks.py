@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 
 from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
 from surto.model import declarations as d
 from surto.model.evaluate import value_of
-from surto.model.expr import names_in
+from surto.model.expr import Expr, names_in
 from surto.model.model import Model
-from surto.model.scenarios import Change
+from surto.model.scenarios import Change, baseline
 
 
 def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
@@ -18,6 +19,7 @@ def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
 
     def find() -> tuple[Diagnostic, ...]:
         checks = [_on_dates, _on_followers, _on_dropped, _on_unused, _on_mixed_timing]
+        checks += [_on_overlaps, _on_masked_events, _on_second_flows, _on_initial_only]
         checks += [_on_early_events] if model.start or not model._dates else []
         found = (item for check in checks for item in check(model._provisional()))
         return tuple(dict.fromkeys((*model._remarks, *found)))
@@ -34,10 +36,15 @@ def assumed_days() -> Diagnostic:
 def span_of_line(model: Model, line: d.Scenario) -> tuple[float, float]:
     """The times between which a line of a scenario holds."""
     start, until = (
-        value_of(model._inline([end])[0], model._inputs) if end else default
+        _time(model, end) if end else default
         for end, default in ((line.start, -math.inf), (line.until, math.inf))
     )
     return start, until
+
+
+def _time(model: Model, expr: Expr | None) -> float:
+    assert expr
+    return value_of(model._inline([expr])[0], model._inputs)
 
 
 def _on_dates(model: Model) -> Iterator[Diagnostic]:
@@ -93,9 +100,8 @@ def _on_followers(model: Model) -> Iterator[Diagnostic]:
 def _on_early_events(model: Model) -> Iterator[Diagnostic]:
     """An event whose time is past fires at t = 0. That suits a rate, but may count people twice."""
     for event in (e for e in model._all(d.Event) if e.start and not e.every):
-        assert event.start
         moves = any(isinstance(a, d.Move) or a.name in model.states for a in event.actions)
-        if moves and value_of(model._inline([event.start])[0], model._inputs) < 0:
+        if moves and _time(model, event.start) < 0:
             message = Text("this event lies before t = 0, and changes the states at t = 0")
             fix = Text("remove it if the initial values already hold its effect")
             yield warning(Code.ASSUMPTION, message, fix, event.at)
@@ -128,17 +134,86 @@ def _on_dropped(model: Model) -> Iterator[Diagnostic]:
         earlier.setdefault(change.key, []).append(change)
 
 
+def _on_overlaps(model: Model) -> Iterator[Diagnostic]:
+    """Where lines of one scenario overlap, the last written wins, and not the last to begin."""
+    timed = [change for change in model._changes if change.name and change.is_timed]
+    for one, other in combinations(timed, 2):
+        is_rival = (one.name, one.line.name) == (other.name, other.line.name) and not other.relative
+        begins, other_begins = (span_of_line(model, c.line)[0] for c in (one, other))
+        if is_rival and other_begins <= begins and _overlap(model, one, other):
+            message = Text(
+                "this line sets {name} over the time of an earlier line of {scenario}, "
+                "which is dropped there",
+                name=other.name,
+                scenario=other.line.name,
+            )
+            fix = Text("write the lines in the order in which they begin, or give each an `until`")
+            yield warning(Code.NO_EFFECT, message, fix, other.line.at)
+
+
+def _on_masked_events(model: Model) -> Iterator[Diagnostic]:
+    """An event sets the value beneath a scenario, which one that holds it outright then hides."""
+    for change in (c for c in model._changes if c.name and c.is_timed and not c.relative):
+        assert change.name
+        start, end = span_of_line(model, change.line)
+        beneath = baseline(model._changes, change.name).name
+        for event in (e for e in model._all(d.Event) if beneath in _set_by(e)):
+            is_once = event.start and not event.every
+            if not is_once or start <= _time(model, event.start) < end:
+                message = Text(
+                    "while the scenario {scenario} holds {name} at a value, "
+                    "what this event does to {name} has no effect",
+                    scenario=change.line.name,
+                    name=change.name,
+                )
+                fix = Text("write both as events, or let the scenario scale it: `beta = 0.8*beta`")
+                yield warning(Code.NO_EFFECT, message, fix, event.at)
+
+
+def _set_by(event: d.Event) -> list[str]:
+    return [action.name for action in event.actions if isinstance(action, d.Override)]
+
+
+def _on_second_flows(model: Model) -> Iterator[Diagnostic]:
+    """Only a name says that one flow replaces another."""
+    added = {change.line.at: change.line for change in model._changes if change.adds}
+    own = [flow.changes for flow in model._all(d.Flow) if flow.at not in added] if added else []
+    for flow in model._all(d.Flow):
+        if flow.at in added and not flow.name and flow.changes in own:
+            message = Text(
+                "this flow of {scenario} is added to the model's own between the same states, "
+                "and does not replace it",
+                scenario=added[flow.at].name,
+            )
+            fix = Text("to replace it, give both the same name; to add, give this one its own")
+            yield warning(Code.ASSUMPTION, message, fix, flow.at)
+
+
+def _read(model: Model, *passive: type[d.Declaration]) -> set[str]:
+    """The names on which the model's statements depend, leaving out some kinds of statement."""
+    passive += (d.Parameter, d.Let, d.Input, d.Scenario, d.Claim)
+    active = [item for item in model._declarations if not isinstance(item, passive)]
+    return model._rests_on(*(expr for item in active for expr in item.expressions))
+
+
+def _on_initial_only(model: Model) -> Iterator[Diagnostic]:
+    """A later change to what only the initial values read, such as a vaccine's coverage."""
+    later = {name: event.at for event in model._all(d.Event) for name in _set_by(event)}
+    later |= {c.name: c.line.at for c in model._changes if c.name and c.line.start}
+    unread = _read(model) - _read(model, d.State) - set(model.states) if later else set()
+    for name in (name for name in later if name in unread):
+        message = Text(
+            "only initial values depend on {name}, so a later change does nothing", name=name
+        )
+        fix = Text("move people with an event, as in `event at 10: S -> R by 0.2*S`")
+        yield warning(Code.NO_EFFECT, message, fix, later[name])
+
+
 def _on_unused(model: Model) -> Iterator[Diagnostic]:
     """A scenario that changes what nothing reads, perhaps since an option cut a formula loose."""
     if not model._changes:
         return
-    passive = (d.Parameter, d.Let, d.Input, d.Scenario, d.Claim)
-    active = [item for item in model._declarations if not isinstance(item, passive)]
-    used, waiting = set(), names_in(*(expr for item in active for expr in item.expressions))
-    while waiting:
-        if (name := waiting.pop()) not in used:
-            used.add(name)
-            waiting += names_in(model._named[name].value) if name in model._named else []
+    used = _read(model)
     for change in model._changes:
         is_value = isinstance(model._named.get(change.name or ""), d.Parameter | d.Let)
         if is_value and not change.adds and change.name not in used:

@@ -19,12 +19,13 @@ from fractions import Fraction
 from functools import cached_property
 
 from surto.model.evaluate import evaluate
-from surto.model.expr import ONE, Expr, add, inverse, literal, mul, number, walk
+from surto.model.expr import COMPARISONS, ONE, Expr, add, inverse, literal, mul, number, walk
 from surto.model.model import Model
 
 # A product of sums that would give more terms than this is left as it is.
 MOST_TERMS = 5000
 HIGHEST_POWER = 6
+_LIKE_RATES = frozenset({"if", "lookup", "add", "exp", "min", "max", "and", *COMPARISONS})
 
 Factors = frozenset[tuple[Expr, int]]
 
@@ -215,10 +216,14 @@ class Expander:
         if self._moving[base] - {"t"}:
             if not (is_share and all(self._is_decay(product) for product in products)):
                 self._sums[base] = products
-        elif not (is_share or self._moving[base]):
+        elif not is_share and all(map(self._keeps_its_sign, products)):
             mixed = len({product.coefficient > 0 for product in products}) > 1
             (self._differences if mixed else self._sums)[base] = products
         return Product(Fraction(1), {base: 1})
+
+    def _keeps_its_sign(self, product: Product) -> bool:
+        """Whether it changes with time only as a rate does, and not as a wave about zero does."""
+        return all(base.op in _LIKE_RATES or not self._moving[base] for base in product.powers)
 
     def _is_decay(self, product: Product) -> bool:
         """Whether it is the 1 or the exponential of a chance such as 1 - exp(-a·I)."""

@@ -13,6 +13,7 @@ from surto.model.evaluate import evaluate
 from surto.model.expr import ONE, names_in
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms, expander
+from surto.model.units import canonical_unit
 
 _ROUNDING = 1e-12
 
@@ -86,7 +87,7 @@ def match(model: Model, terms: Mapping[str, Sequence[Term]]) -> list[Transfer]:
                 # A birth or shedding that a flow states is no share of what merely resembles it.
                 is_open = gain not in found and not (fits is _resembles and gain in born)
                 for loss in losses.get(gain.shape, ()) if is_open else ():
-                    if fits(gain, loss):
+                    if fits(gain, loss) and not _only_looks_alike(model, gain, loss):
                         pair(gain, loss, _share(gain, loss))
     spare = [t for own in terms.values() for t in own if t.gain and t not in found]
     for loss, parts in _partitions(model, [t for t in left if left[t] == 1], spare):
@@ -124,6 +125,14 @@ def _resembles(gain: Term, loss: Term) -> bool:
 
 
 _KINSHIPS: tuple[Callable[[Term, Term], bool], ...] = (_equals, Term.is_multiple_of, _resembles)
+
+
+def _only_looks_alike(model: Model, gain: Term, loss: Term) -> bool:
+    """Equal bare numbers may be chance, and are if the two states count different things."""
+    if gain.constants:
+        return False
+    units = [model._unit(term.owner or "") for term in (gain, loss)]
+    return all(units) and len({canonical_unit(unit or "") for unit in units}) > 1
 
 
 def _share(gain: Term, loss: Term) -> float:

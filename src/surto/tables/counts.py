@@ -45,8 +45,12 @@ def as_counts(series: Series, options: ReadOptions) -> Series:
     found = list(_on_totals(series))
     if options.gaps is None and options.zeros is None:
         found += _on_batches(series)
+    opening = series.starts[:1]
     if options.zeros == "missing" and series.values.any():
+        found += _on_true_zeros(series)
         series = rows(series, series.values != 0)
+    if options.gaps == "next":
+        series = replace(series, starts=np.append(opening, series.starts[1:]))
     if options.gaps in ("next", "zero"):
         filled = _rolled_forward(series) if options.gaps == "next" else _with_zeros(series)
         template = (
@@ -123,6 +127,20 @@ def _on_totals(series: Series) -> Iterator[Diagnostic]:
             name=series.name,
         )
         yield warning(Code.TABLE_VALUE, message, Text("give --counts cumulative or --counts new"))
+
+
+def _on_true_zeros(series: Series) -> Iterator[Diagnostic]:
+    """Among small counts a zero is likely to be one, and leaving it out raises the fitted curve."""
+    zeros, others = series.values == 0, series.values[series.values != 0]
+    if zeros.any() and np.median(others) < UNLIKELY_ZERO / 2:
+        message = Text(
+            "{count} zeros of {name} are taken for no report, though its counts are so small "
+            "that they may be true zeros",
+            count=int(zeros.sum()),
+            name=series.name,
+        )
+        fix = Text("leave out --zeros, and empty the cells that had no report")
+        yield warning(Code.TABLE_VALUE, message, fix)
 
 
 def _on_batches(series: Series) -> Iterator[Diagnostic]:

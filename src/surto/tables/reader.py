@@ -76,7 +76,19 @@ class Table:
 
     def counts(self, column: str | None = None) -> Series:
         """A column of counts, with its gaps read as the options say."""
-        return counts.as_counts(self.series(column), self._options)
+        series, options = self.series(column), self._options
+        found = counts.as_counts(series, options)
+        if not (options.between and options.gaps == "next") or series.cumulative:
+            return found
+        # The first row within the dates may hold days that lie before them.
+        everything = replace(self, _options=replace(options, between=None))
+        whole, (first, last) = everything.counts(column), map(np.datetime64, options.window)
+        kept = counts.rows(whole, (whole.starts >= first) & (whole.ends <= last))
+        if not len(kept):
+            message = f"with the days before it, no row lies within {options.between}"
+            raise error(Code.OPTION, message, at=Location(self.source))
+        opening = min(kept.starts[0], found.first_start or kept.starts[0])
+        return replace(kept, diagnostics=found.diagnostics, first_start=opening)
 
     def measurements(self, column: str | None = None) -> Series:
         """A column of levels, such as a survey's. A bare date is the day on which one was taken."""
