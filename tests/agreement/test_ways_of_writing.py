@@ -1,9 +1,11 @@
 """No result depends on how a model is written."""
 
+import re
+
 import numpy as np
 import pytest
 from analysis_helpers import value
-from helpers import outcome, warned
+from helpers import model_of, outcome, warned
 from numpy.testing import assert_allclose
 from random_epidemics import random_epidemic, renamed
 
@@ -91,3 +93,25 @@ def test_text_written_back_is_the_same_model(plain):
     assert outcome(surto.compare(under, ["less"], until=100), "baseline") == pytest.approx(
         expected[-3], rel=1e-5
     )
+
+
+@pytest.mark.parametrize("literal", [False, True])
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "S' = -b*S*I; E' = b*S*I - s*E; I' = {s*E} - g*I; V' = p*s*E + g*I",
+        "S' = -b*S*I; E' = {b*S*I} - s*E; I' = p*b*S*I + s*E - g*I; V' = g*I",
+        "S' = -b*S*I; V' = -({b*V*I}); I' = b*S*I + {b*V*I} - g*I; E' = g*I",
+    ],
+    ids=["silent recovery", "fast progression", "leaky vaccine"],
+)
+def test_shares_multiplied_out_against_factored(equations, literal):
+    def numbers(form):
+        text = re.sub(r"\{(.*?)\}", form, equations)
+        text = renamed(text, {"p": "0.3", "s": "0.25"}) if literal else text
+        model = model_of(f"""param b = 6e-4; param s = 0.25; param g = 0.2; param p = 0.3; {text}
+            state S = 900; state E = 0; state I = 1; state V = 99; scenario less: b = b/2""")
+        chance = surto.ensemble(model, 1, method="exact", runs=1).extinction.branching_process
+        return value(model, "per_cycle"), outcome(surto.compare(model), "baseline"), chance
+
+    assert numbers(r"\1 - p*\1") == pytest.approx(numbers(r"(1 - p)*\1"))

@@ -127,6 +127,11 @@ def test_an_event_that_sets_a_scale_is_refused():
         ("scenario s from 10: beta = 0.8*beta; event at 30: beta = 0.2", ""),
         ("scenario s from 30: beta = 0.4; scenario s from 10: beta = 0.2", "dropped there"),
         ("scenario s from 10: beta = 0.2; scenario s from 30: beta = 0.4", ""),
+        ("scenario s: S = 0.7*S, R = R + 0.3*S", "new value of S"),
+        ("scenario s: N = 5000, I = N/100", ""),
+        ("scenario s from 5 until 9: event at 6: beta = 0.2", "is not put back"),
+        ("param b = 2*gamma; S -> I @ b*S*I/N; scenario s from 9: gamma = 2*gamma", "transmission"),
+        ("param b = 2*beta; S -> I @ b*S*I/N; scenario s from 9: beta = beta/2", ""),
         ("scenario s: I -> R @ I/3", "does not replace it"),
         ("scenario s: treat: I -> R @ I/3", ""),
         ("param c = 0; state V = c; scenario s from 10: c = 9, beta = 0.4", "only initial values"),
@@ -142,3 +147,29 @@ def test_lines_that_do_less_or_more_than_they_seem_to(text, words):
 def test_dates_in_an_array_of_values(kind):
     days = {"d": kind(["2020-03-03", "2020-03-06"])}
     assert run(f"{DATED}; param d = 0; x' = t > d", 10, params=days)["x"][:, -1] == approx([8, 5])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("scenario a: event at 1: -> x by 1; scenario b: event at 1: -> x by 1", 2),
+        ("event at 1: -> x by 1; scenario a: event at 1: -> x by 1; scenario b: x = 0", 2),
+        ("scenario a: -> x @ 1; scenario b: -> x @ 1", 8),
+        ("f: -> x @ 1; scenario a from 2: f: -> x @ 3*f; scenario b: f = f/2", 4),
+        (
+            "strata g = c, d; param day[g, g] = ((1, 2), (3, 4)); x' = sum(day); scenario b: x = 0;"
+            "scenario a: day[c, g] = day[c, g]/2, day[g, c] = day[g, c]/2",
+            28,
+        ),
+    ],
+)
+def test_each_change_counts_once(text, expected):
+    assert run(f"{DATED}; {text}", 4, scenario="a,b")["x"][-1] == approx(expected)
+    written = surto.convert(model_of(f"{DATED}; {text}"), scenario="a,b").to_text()
+    assert surto.simulate(surto.parse(written), 4)["x"][-1] == approx(expected)
+
+
+def test_noise_alone_tells_runs_apart():
+    model = model_of("state x = 100; observe y = x ~ normal(2)")
+    found = surto.ensemble(model, 1, 1, noise="auto")["y"].final.quantiles
+    assert found[-1] - found[0] == approx(2 * 1.96 * 2, rel=0.1)

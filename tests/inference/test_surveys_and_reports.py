@@ -156,3 +156,20 @@ def test_zeros_that_may_be_true_and_a_late_first_value_get_warnings():
     assert "true zeros" in warned(surto.data(data, zeros="missing"))
     data["cases"] = np.where(np.arange(40) < 10, np.nan, np.diff(TOTAL))
     assert "10 days before the first value" in warned(surto.fit(model_of(CASES), data, **HELD))
+
+
+def test_a_covariate_keeps_its_history_before_the_window():
+    text = (
+        'time day; start 2024-01-01; param beta = 1 in 0.01..2; param m = 1 from "m"; state x = 1'
+    )
+    m = np.where(np.arange(40) < 10, 1, 0.5)
+    data = pd.DataFrame({"date": DAYS, "m": m, "x": np.exp(0.1 * m.cumsum())})
+    fit = surto.fit(model_of(f"{text}; x' = beta*m*x"), data, between="2024-01-20..2024-01-30")
+    assert beta(fit) == approx(0.1, rel=1e-5)
+
+
+def test_the_share_reported_is_that_of_the_same_days():
+    model = model_of(f"{SIR}; observe cases = incidence(0.3*infection), sick = I")
+    cases = pd.DataFrame({"date": DAYS[:25], "cases": 0.3 * np.diff(TOTAL)[:25]})
+    sick = pd.DataFrame({"date": DAYS, "sick": sir_path(np.arange(41))[1, 1:]})
+    assert "shows 30" in warned(surto.fit(model, [cases, sick], **HELD))

@@ -33,6 +33,7 @@ def covariates(
     if wanted and not tables:
         raise error(Code.OPTION, "--column chooses from a data file, but none is given")
     over_periods = _read_over_periods(model._provisional()) if wanted else set()
+    tables = [table.with_history() if isinstance(table, Table) else table for table in tables]
     return {
         name: column_named(tables, name, header, "" if name in over_periods else "prevalence")
         for name, header in wanted.items()

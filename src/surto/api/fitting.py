@@ -189,8 +189,6 @@ def _on_then(problem: Problem, fitted: Fit, future: Model, horizon: int) -> Iter
     yield from remarks_on(future)
     if not future._changes:
         return
-    message = Text("the scenario {names} holds from the end of the data", names=names)
-    yield note(Code.ASSUMPTION, message)
     last = max(dataset.observed, key=lambda one: one.ends[-1])
     for one in (o for o in dataset.observed if o.ends[-1] + o.spacing <= last.ends[-1]):
         if one.kind != "prevalence":
@@ -257,7 +255,8 @@ def _forecast_of(
                 name=one.name,
             )
             found.append(note(Code.NO_ANSWER, message))
-    result = Forecast(fitted, ahead, tuple(found))
+    then = dict.fromkeys(change.line.name for change in future._changes) if future else {}
+    result = Forecast(fitted, ahead, tuple(found), tuple(then))
     announce(result.diagnostics)
     return result
 

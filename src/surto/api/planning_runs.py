@@ -224,5 +224,10 @@ class RunOptions:
 
     def require_draws(self, *variants: Runs) -> None:
         """Refuse draws if there is nothing to draw."""
-        if self.draws_parameters and not any(runs.draws.rows(0, 1) for runs in variants):
+        needs_draws = self.uncertain or not any(runs.noisy for runs in variants)
+        if (
+            self.draws_parameters
+            and needs_draws
+            and not any(runs.draws.rows(0, 1) for runs in variants)
+        ):
             raise no_ranges()

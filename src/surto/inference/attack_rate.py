@@ -19,9 +19,9 @@ from surto.model.transfers import transfers
 HIGH_ATTACK_RATE, LOW_REPORTING = 0.5, 0.01
 
 
-def infections_of(problem: Problem, fitted: dict[str, float]) -> dict[str, float]:
-    """The infections of each class of susceptible hosts up to the end of the data, with those
-    that the run starts with."""
+def infections_of(problem: Problem, fitted: dict[str, float], until: float) -> dict[str, float]:
+    """The infections of each class of susceptible hosts up to a time, with those that the run
+    starts with."""
     model = problem.model
     new, infected = set(host_infections(model)), infected_states(model)
     moves = [t for t in transfers(model) if t.gain in new and t.source not in infected]
@@ -29,7 +29,7 @@ def infections_of(problem: Problem, fitted: dict[str, float]) -> dict[str, float
     sums = [node("total", total(m.gain for m in moves if m.source == state)) for state in sources]
     if not sums:
         return {}
-    totals = measure(model, sums, fitted, float(problem.dataset.times[-1]), 1e-7)
+    totals = measure(model, sums, fitted, until, 1e-7)
     at_fit = model.with_values(fitted)
     before, start = reference_state(at_fit), at_fit._numbers(model.states, model._initial)
     return {
@@ -42,7 +42,7 @@ def on_attack_rate(problem: Problem, values: Array) -> Iterator[Diagnostic]:
     """The class of which the largest share was infected; a warning if that is hard to believe."""
     fitted = dict(zip(problem.box.names, values.tolist(), strict=True))
     try:
-        infections = infections_of(problem, fitted)
+        infections = infections_of(problem, fitted, float(problem.dataset.times[-1]))
     except SurtoError:  # A model with no infection has no attack rate.
         return
     before = reference_state(problem.model.with_values(fitted))
@@ -60,12 +60,16 @@ def on_attack_rate(problem: Problem, values: Array) -> Iterator[Diagnostic]:
         else "the fit implies {share:.2g} infections for each member of {state} at the start"
     )
     message = Text(template, share=shares[state], state=state)
-    label, seen = _cases_seen(problem)
-    reported = seen / sum(infections.values())
+    label, seen, until = _cases_seen(problem)
+    is_shorter = until < problem.dataset.times[-1]
+    by_then = sum((infections_of(problem, fitted, until) if is_shorter else infections).values())
+    reported = seen / by_then if by_then else 0.0
     if 0 < reported < 1:
         template = (
             "{implied}, and that {name} shows {reported}% of those infections"
-            if len(infections) == 1
+            if len(infections) == 1 and not is_shorter
+            else "{implied}, and that {name} shows {reported}% of the infections up to its end"
+            if is_shorter
             else "{implied}, and that {name} shows {reported}% of all infections"
         )
         percent = float(f"{100 * reported:.2g}")
@@ -84,8 +88,10 @@ def on_attack_rate(problem: Problem, values: Array) -> Iterator[Diagnostic]:
     yield warning(Code.ATTACK_RATE, message, fix)
 
 
-def _cases_seen(problem: Problem) -> tuple[str, float]:
+def _cases_seen(problem: Problem) -> tuple[str, float, float]:
+    """The series that count cases, their total, and the time at which they end."""
     counts = [one for one in problem.dataset.observed if one.kind != "prevalence"]
     chosen = [one for one in counts if one.name in cases(problem.model).observations] or counts[:1]
     totals = (one.values[-1] if one.kind == "cumulative" else one.values.sum() for one in chosen)
-    return " + ".join(one.name for one in chosen), float(sum(totals))
+    until = max((one.ends[-1] for one in chosen), default=problem.dataset.times[-1])
+    return " + ".join(one.name for one in chosen), float(sum(totals)), float(until)

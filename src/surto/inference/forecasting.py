@@ -65,6 +65,8 @@ class Forecast(Displayed):
     fit: Fit
     observations: dict[str, Outlook]
     diagnostics: tuple[Diagnostic, ...] = ()
+    # The scenarios that hold from the end of the data.
+    then: tuple[str, ...] = ()
 
     @property
     def levels(self) -> Array:
@@ -108,7 +110,12 @@ class Forecast(Displayed):
         return pd.DataFrame(self._hubverse(location))
 
     def _fields(self) -> dict[str, Any]:
-        return {"levels": LEVELS, "observations": self.observations, "fit": self.fit}
+        return {
+            "levels": LEVELS,
+            "observations": self.observations,
+            "fit": self.fit,
+            "then": self.then,
+        }
 
 
 def require_room(horizon: int) -> None:

@@ -309,7 +309,7 @@ def _scenario(s: Statement) -> Declared:
     changes = (
         list[d.Declaration](separated(s, override)) if s.peek(1).kind == "=" else _declarations(s)
     )
-    return [d.Scenario(name, change, start, until) for change in changes]
+    return [d.Scenario(name, change, start, until) for change in dict.fromkeys(changes)]
 
 
 def _claim(s: Statement) -> Declared:

@@ -47,6 +47,9 @@ def stratified(
     forms, left = [form_of(s, layout) for s in others], Allowance()
     _declare(forms, layout)
     for form in _without_matrices(forms, layout):
+        if form.keyword == "time":  # Its unit may be the name of a family too.
+            yield form.s
+            continue
         with _collecting(errors):
             yield from _copies(form, Writer(form.s, layout, left))
 

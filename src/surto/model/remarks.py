@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations
 
 from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
 from surto.model import declarations as d
 from surto.model.evaluate import value_of
-from surto.model.expr import Expr, names_in
+from surto.model.expr import Expr, names_in, symbol
 from surto.model.model import Model
 from surto.model.scenarios import Change, baseline
+from surto.model.terms import equation_terms
 
 
 def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
@@ -20,6 +22,7 @@ def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
     def find() -> tuple[Diagnostic, ...]:
         checks = [_on_dates, _on_followers, _on_dropped, _on_unused, _on_mixed_timing]
         checks += [_on_overlaps, _on_masked_events, _on_second_flows, _on_initial_only]
+        checks += [_on_one_line, _on_lasting_events, _on_tied_transmission]
         checks += [_on_early_events] if model.start or not model._dates else []
         found = (item for check in checks for item in check(model._provisional()))
         return tuple(dict.fromkeys((*model._remarks, *found)))
@@ -97,6 +100,32 @@ def _on_followers(model: Model) -> Iterator[Diagnostic]:
             yield note(Code.ASSUMPTION, message)
 
 
+def _on_tied_transmission(model: Model) -> Iterator[Diagnostic]:
+    """With `beta = R0*gamma`, a measure that shortens the illness speeds up transmission too."""
+    changed = {name: event.at for event in model._all(d.Event) for name in _set_by(event)}
+    changed |= {c.name: c.line.at for c in model._changes if c.name and not c.adds}
+    fixed = [
+        item
+        for item in (model._named.values() if changed else ())
+        if isinstance(item, d.Parameter | d.Let) and item.name not in changed
+    ]
+    for name, at in changed.items():
+        tied = [item.name for item in fixed if name in names_in(item.value)]
+        if not tied or (model._dates and not model.start):
+            continue
+        rate = symbol(baseline(model._changes, name).name)
+        terms = [t for own in equation_terms(model).values() for t in own]
+        terms = [term for term in terms if term.powers.get(rate, 0) > 0]
+        if any(t.is_per_head for t in terms) and any(t.gain and len(t.states) > 1 for t in terms):
+            message = Text(
+                "this changes {name}, and transmission with it, since {tied} is defined from it",
+                name=name,
+                tied=listing(tied),
+            )
+            fix = Text("to change the removal alone, give its flow a factor, and change that")
+            yield warning(Code.ASSUMPTION, message, fix, at)
+
+
 def _on_early_events(model: Model) -> Iterator[Diagnostic]:
     """An event whose time is past fires at t = 0. That suits a rate, but may count people twice."""
     for event in (e for e in model._all(d.Event) if e.start and not e.every):
@@ -120,8 +149,14 @@ def _on_dropped(model: Model) -> Iterator[Diagnostic]:
             differs = lost.line.name != change.line.name and lost.line.change != change.line.change
             if differs and not lost.adds and _overlap(model, lost, change):
                 assert isinstance(change.key, tuple)
+                template = (
+                    "while {later} holds it sets {name} anew, so what {first} did is dropped there"
+                    if change.is_timed
+                    else "the scenario {later} sets {name} anew, "
+                    "so what {first} did to it is dropped"
+                )
                 message = Text(
-                    "the scenario {later} sets {name} anew, so what {first} did to it is dropped",
+                    template,
                     later=change.line.name,
                     name=change.key[1],
                     first=lost.line.name,
@@ -149,6 +184,41 @@ def _on_overlaps(model: Model) -> Iterator[Diagnostic]:
             )
             fix = Text("write the lines in the order in which they begin, or give each an `until`")
             yield warning(Code.NO_EFFECT, message, fix, other.line.at)
+
+
+def _on_one_line(model: Model) -> Iterator[Diagnostic]:
+    """The items of a line do not act at once, as an event's do: each sees the others' results."""
+    lines: dict[tuple[str, int], list[Change]] = {}
+    for change in (c for c in model._changes if c.name and c.line.at):
+        assert change.line.at
+        lines.setdefault((change.line.name, change.line.at.line), []).append(change)
+    for changes in lines.values():
+        scaled = Counter(change.name for change in changes if change.relative)
+        for change in changes:
+            others = scaled - Counter([change.name] if change.relative else [])
+            for name in [n for n in names_in(*change.line.change.expressions) if n in others][:1]:
+                message = Text(
+                    "in this line, {reader} is worked out from the new value of {name}",
+                    reader=change.name,
+                    name=name,
+                )
+                fix = Text(
+                    "if that is meant, give it a line of its own; for the old value, use "
+                    "`event at 0: …`, whose items all read the values before it"
+                )
+                yield warning(Code.ASSUMPTION, message, fix, change.line.at)
+
+
+def _on_lasting_events(model: Model) -> Iterator[Diagnostic]:
+    for line in (change.line for change in model._changes if change.line.until):
+        changed = _set_by(line.change) if isinstance(line.change, d.Event) else []
+        if lasting := [name for name in changed if name not in model.states]:
+            message = Text(
+                "`until` ends the time in which this event can fire, but {names} is not put back",
+                names=listing(lasting),
+            )
+            fix = Text("to put it back, add an event at that time")
+            yield warning(Code.ASSUMPTION, message, fix, line.at)
 
 
 def _on_masked_events(model: Model) -> Iterator[Diagnostic]:

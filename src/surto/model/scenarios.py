@@ -81,8 +81,7 @@ def applied(model: Model, lines: Iterable[d.Scenario]) -> Model:
         if isinstance(stated, d.Override) or (old and _can_follow(stated, old, line)):
             model, change = _revalued(model, line, stated, old)
         else:
-            model = model._with([_within(line, stated, old)])
-            change = Change(line, stated.key, None, adds=old is None)
+            model, change = _restated(model, line, stated, old)
         model = replace(model, _changes=(*model._changes, change))
     return model
 
@@ -151,6 +150,21 @@ def _can_follow(stated: d.Declaration, old: d.Declaration, line: d.Scenario) -> 
     if isinstance(stated, d.Parameter) and stated.bounds:
         return False
     return bool(line.start or line.until) or stated.name in names_in(stated.value)
+
+
+def _restated(
+    model: Model, line: d.Scenario, stated: d.Declaration, old: d.Declaration | None
+) -> tuple[Model, Change]:
+    """The model with a whole statement added, or put in the place of its like."""
+    relative = False
+    if isinstance(stated, d.Flow) and isinstance(old, d.Flow) and stated.name:
+        relative = stated.name in names_in(stated.value)
+        stated = replace(stated, value=substitute([stated.value], {stated.name: old.value})[0])
+    new, change = _within(line, stated, old), Change(line, stated.key, None, relative, old is None)
+    if isinstance(new, d.Flow | d.Event) and not new.name:
+        # Two campaigns may read alike, and are still two.
+        return replace(model, _declarations=(*model._declarations, new)), change
+    return model._with([new]), change
 
 
 def _revalued(

@@ -14,10 +14,11 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
+from surto.model import declarations as d
 from surto.model.evaluate import evaluate
 from surto.model.expr import COMPARISONS, ONE, Expr, add, inverse, literal, mul, number, walk
 from surto.model.model import Model
@@ -262,9 +263,44 @@ def equation_terms(model: Model) -> dict[str, list[Term]]:
 
     def expand() -> dict[str, list[Term]]:
         terms = expander(model).terms(model._rhs, model.states)
-        return dict(zip(model.states, terms, strict=True))
+        found = dict(zip(model.states, terms, strict=True))
+        marks = expander(model).terms(model._inline([mark.value for mark in model._all(d.Mark)]))
+        marked = {term.key for own in marks for term in own}
+        for line in model._all(d.Equation):
+            found[line.name] = _with_shares(model, found[line.name], marked)
+        return found
 
     return model._memo("terms", expand)
+
+
+def _with_shares(model: Model, terms: list[Term], marked: set[Factors]) -> list[Term]:
+    """With `x - p*x` put together as `(1 - p)*x`: one process and its share, and not two.
+
+    A rate for each member of the state itself is left alone, since `p*mu*I - mu*I` is a birth and
+    a death. So are the terms that a statement has `marked`.
+    """
+    alike: dict[Factors, list[Term]] = {}
+    for term in terms:
+        if term.states and not term.is_per_head and term.key not in marked:
+            alike.setdefault(term.shape, []).append(term)
+    changed: dict[Term, Term | None] = {}
+    for group in alike.values():
+        for whole in sorted(group, key=lambda term: len(term.powers) + len(term.numerals)):
+            parts = [t for t in group if t.gain != whole.gain and t.is_multiple_of(whole)]
+            parts = [t for t in parts if t not in changed and whole not in changed]
+            shares = (-part.times(whole, -1).expr for part in parts)
+            [rest] = expander(model).terms([ONE - add(*shares)]) if parts else [[]]
+            if len(rest) == 1 and 0 <= rest[0].size <= 1:
+                product = whole.times(rest[0])
+                changed |= dict.fromkeys(parts)
+                changed[whole] = replace(
+                    whole,
+                    coefficient=product.coefficient,
+                    powers=product.powers,
+                    constants=product.key - whole.shape,
+                    size=whole.size * rest[0].size,
+                )
+    return [kept for term in terms if (kept := changed.get(term, term))]
 
 
 def gathered(terms: Iterable[Term], sign: int = 1) -> Expr:

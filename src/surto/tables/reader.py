@@ -74,6 +74,15 @@ class Table:
         places = tuple(atlas.places[index] for index in choice.members)
         return replace(self, places=places, _choice=choice)
 
+    def with_history(self) -> Table:
+        """The table with the rows before `between`, as a run that begins earlier needs them."""
+        if not self._options.between:
+            return self
+        until = self._options.between.partition("..")[2].strip()
+        return replace(
+            self, _options=replace(self._options, between=(until and f"..{until}") or None)
+        )
+
     def counts(self, column: str | None = None) -> Series:
         """A column of counts, with its gaps read as the options say."""
         series, options = self.series(column), self._options

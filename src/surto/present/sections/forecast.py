@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surto.diagnostics import Text
+from surto.diagnostics import Text, listing
 from surto.inference.forecasting import LEVELS, Forecast, Outlook
 from surto.present import blocks as b
 from surto.present.locale import say
@@ -27,6 +27,10 @@ def _at(outlook: Outlook, level: float) -> list[float]:
 
 def findings(forecast: Forecast) -> Iterator[str]:
     """The last period forecast, and the peak."""
+    if forecast.then:
+        yield Text(
+            "the scenario {names} holds from the end of the data", names=listing(forecast.then)
+        )
     for name, one in forecast.observations.items():
         low, median, high = (_at(one, level)[-1] for level in (0.05, 0.5, 0.95))
         yield Text(
