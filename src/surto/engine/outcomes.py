@@ -12,6 +12,7 @@ from surto.engine.protocol import Report, Status
 from surto.engine.solve import Solution, Solver
 from surto.model import declarations as d
 from surto.model.calculus import directional
+from surto.model.conflicts import span_of_line
 from surto.model.evaluate import Array, evaluate
 from surto.model.expr import (
     COMPARISONS,
@@ -27,7 +28,6 @@ from surto.model.expr import (
 )
 from surto.model.model import Model
 from surto.model.printing import to_text
-from surto.model.remarks import span_of_line
 
 # A state this many times its largest start has blown up, and has not merely grown.
 BLOWN_UP = 1e6
