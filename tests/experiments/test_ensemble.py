@@ -106,3 +106,13 @@ def test_observation_noise_has_its_mean_and_variance(noise, mean, variance):
 def test_the_events_that_equations_imply(text, chance):
     found = surto.ensemble(model_of(text), 0.1, method="exact", runs=2).extinction
     assert found.branching_process == pytest.approx(chance)
+
+
+def test_the_infections_of_vectors_do_not_make_an_outbreak():
+    model = model_of("""
+        param a = 2; state x = 0.005; state y = 0; population x = 200; population y = 4000
+        x' = 0.0125*a*y*(1 - x)*20/4 - 0.02*x; y' = 0.03*a*x*(1 - y) - 0.1*y; scenario s: a = 0.9*a
+        observe cases = incidence(0.0125*a*y*(1 - x)*20/4)
+    """)
+    found = surto.ensemble(model, 2000, 2000, scenario="s", method="tau", runs=300).extinction
+    assert found.chance == pytest.approx(found.branching_process, abs=0.08)

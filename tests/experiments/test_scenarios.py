@@ -75,3 +75,13 @@ def test_rates_per_head_are_not_added_up(weight, counted):
         observe y[city] = incidence({weight}*infect[city]); scenario less: b = 0.4
     """)
     assert surto.compare(model).counted["cases"] == counted
+
+
+def test_a_peak_is_not_lost_between_the_rows():
+    text = SIR.replace("time day", "time year") + "scenario less: beta = 0.9*beta"
+    given = {"until": 12, "params": {"beta": 60, "gamma": 30}}
+    found = surto.compare(model_of(text), **given)
+    assert outcome(found, "baseline", "peak") == pytest.approx(
+        1000 * (1 - (1 + np.log(1.998)) / 2), 1e-3
+    )
+    assert "--step" in warned(surto.compare(model_of(text), step=0.1, **given))

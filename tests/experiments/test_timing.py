@@ -173,3 +173,33 @@ def test_noise_alone_tells_runs_apart():
     model = model_of("state x = 100; observe y = x ~ normal(2)")
     found = surto.ensemble(model, 1, 1, noise="auto")["y"].final.quantiles
     assert found[-1] - found[0] == approx(2 * 1.96 * 2, rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["ode", "exact"])
+def test_once_later_waits_for_the_condition_to_turn_true_anew(method):
+    text = "event when mod(t, 4) < 2 once later: -> x by t"
+    assert run(f"{DATED}; {text}", 20, method=method)["x"][-1] == approx(4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("event at -1: k = 2; event at -5: k = 3", {}, "in the order written"),
+        ("event at -5: k = 3; event at -1: k = 2", {}, ""),
+        ("input w = (0: 1, 9: 2) repeat 20; observe y = w", {"start": "2020-06-01"}, "they move"),
+        ("let w = cos(t); observe y = w", {"start": "2020-06-01"}, "they move"),
+        ("let w = cos(t - 2020-01-01); observe y = w", {"start": "2020-06-01"}, ""),
+        ("event at 3: k = 2; observe y = k*incidence(x)", {}, "inside the brackets"),
+        ("event at 3: k = 2; observe y = incidence(k*x)", {}, ""),
+        ("scenario a: k = 2*k; scenario b: k = 3*k", {"scenario": ["a", "b"]}, ""),
+    ],
+)
+def test_times_that_may_not_mean_what_they_seem_to(text, options, words):
+    said = warned(run(f"{DATED}; param k = 1; x' = k; {text}", 10, **options))
+    assert words in said if words else not said
+
+
+def test_a_year_of_the_calendar_is_not_taken_for_a_time_in_silence():
+    text = "time year; start 2020-01-01; param k = 1; state x = 0; x' = k"
+    assert "2040-01-01" in warned(run(text, 2040))
+    assert "2025-01-01" in warned(run(f"{text}; scenario s from 2025: k = 2", 20, scenario="s"))

@@ -173,3 +173,16 @@ def test_the_share_reported_is_that_of_the_same_days():
     cases = pd.DataFrame({"date": DAYS[:25], "cases": 0.3 * np.diff(TOTAL)[:25]})
     sick = pd.DataFrame({"date": DAYS, "sick": sir_path(np.arange(41))[1, 1:]})
     assert "shows 30" in warned(surto.fit(model, [cases, sick], **HELD))
+
+
+@pytest.mark.parametrize(("when", "words"), [("20", "counts its time"), ("2024-01-03", "afresh")])
+def test_a_window_that_moves_t_0_past_or_with_an_event(when, words):
+    model = model_of(f"{CASES}; event at {when}: beta = 0.9*beta")
+    data, window = pd.DataFrame({"date": DAYS, "cases": np.diff(TOTAL)}), "2024-01-08.."
+    assert words in warned(surto.fit(model, data, between=window, **HELD))
+    assert words not in warned(surto.fit(model, data, between=window, start="2024-01-01", **HELD))
+
+
+def test_a_short_survey_that_the_fit_misses():
+    data = pd.DataFrame({"date": DAYS[[19, 29, 39]], "tested": 1000, "positive": [300, 200, 700]})
+    assert "binomial" in warned(surto.fit(model_of(f"{SIR}; {SURVEY}"), data, **HELD))

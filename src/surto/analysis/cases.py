@@ -53,9 +53,11 @@ def hosts(model: Model) -> Hosts:
 
 
 def carriers(model: Model) -> list[str]:
-    """The infected states of populations that contacts infect, and not what those shed."""
+    """The infected hosts: not vectors, nor virions, nor bacteria in water."""
     infected = infected_states(model)
-    new = infection_split(model).new if infected else {}
+    if not infected or not any(_infections(model).values()):
+        return []
+    new = {s: terms for s, terms in _infections(model).items() if s in hosts(model).states}
     met = {state for state in new if any(term.states - {*infected} for term in new[state])}
     met = met or {state for state in new if any(len(t.shape) > 1 for t in new[state])} or {*new}
     return [s for group in linked_groups(model) if group & met for s in infected if s in group]

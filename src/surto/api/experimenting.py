@@ -22,6 +22,7 @@ from surto.api.options import (
     fixed_by_scenarios,
     ranged,
     scenario_names,
+    starting,
     with_ranges,
 )
 from surto.api.planning_runs import RunOptions, model_and_fit, no_ranges
@@ -29,6 +30,7 @@ from surto.api.simulating import names_a_fit, span_of
 from surto.diagnostics import Code, Text, announce, error, warning
 from surto.engine.inputs import with_inputs
 from surto.engine.parallel import Scheduler, running_on
+from surto.engine.simulation import default_step
 from surto.engine.solve import DEFAULT_RTOL
 from surto.experiments import scenarios as scenario_runs
 from surto.experiments import sensitivity as indices
@@ -40,11 +42,13 @@ from surto.language import fragments
 from surto.model.expr import QUANTITIES, Expr, node, walk
 from surto.model.model import Model, normal_name
 from surto.model.remarks import remarks_on
+from surto.model.units import DAYS_IN
 
 Method = Literal["ode", "exact", "tau"]
 USUAL_RUNS = 1000
 
 
+MOST_DAILY_ROWS = 5000
 _OF_R0 = ("spectral_radius", "per_cycle", "growth_rate")
 
 
@@ -137,6 +141,13 @@ def compare(
     known = {key for name in names for key in base.under(*scenario_names(name))._named}
     for name in (name for name in options.named if name not in known):
         base._settable(name)
+    if step is None and base.time_unit in DAYS_IN:
+        # Peaks are read from the rows, and an epidemic can rise and fall within a tenth of a year.
+        end, usual = span_of(starting(base, start), until, None)
+        daily = max(float(1 / DAYS_IN[base.time_unit]), end / MOST_DAILY_ROWS)
+        options = (
+            replace(options, step=min(daily, usual or default_step(end))) if end > 0 else options
+        )
     first = base._unused(BASELINE) if BASELINE not in names else "(as written)"
     variants = {first: options.under(None, beside_others=True)}
     for name in names:

@@ -7,7 +7,7 @@ Options describe the baseline, and a scenario then acts on that. So `--set beta=
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
@@ -21,8 +21,8 @@ from surto.language import fragments
 from surto.language.parser import checked_variant
 from surto.language.values import out_of_range
 from surto.model import declarations as d
-from surto.model.clock import date_symbol
-from surto.model.expr import Expr, number
+from surto.model.clock import date_symbol, is_date
+from surto.model.expr import Expr, number, walk
 from surto.model.model import Model, normal_name
 from surto.model.scenarios import Change, baseline, named_as_baselines
 
@@ -48,9 +48,11 @@ def at_least(least: int, **numbers: object) -> None:
             raise error(Code.OPTION, f"{name} must be a whole number from {least} up, not {value}")
 
 
-def scenario_names(scenario: str | None) -> list[str]:
-    """The names between the commas."""
-    return [name.strip() for name in scenario.split(",")] if scenario else []
+def scenario_names(scenario: str | Sequence[str] | None) -> list[str]:
+    """The names between the commas, or in a list."""
+    if scenario and not isinstance(scenario, str):
+        return [name for item in scenario for name in scenario_names(str(item))]
+    return [name.strip() for name in str(scenario).split(",")] if scenario else []
 
 
 def prepared(
@@ -266,4 +268,26 @@ def as_date(value: Day | None) -> dt.date | None:
 def starting(model: Model, start: Day | None) -> Model:
     """The model with this date for t = 0, if one is given."""
     day = as_date(start)
-    return model._starting(day) if day and day != model.start else model
+    if not day or day == model.start:
+        return model
+    return model._starting(day)._remarking(*_on_moved_seasons(model, day))
+
+
+def _on_moved_seasons(model: Model, day: dt.date) -> Iterator[Diagnostic]:
+    """What is written in plain times moves with t = 0, and so to other dates."""
+    if not model.start:
+        return
+    names = [t.name for t in model._all(d.Input) if not t.first and isinstance(t.times[0], float)]
+    waves = [
+        part
+        for part in walk([*model._written_rhs, *(let.value for let in model._all(d.Let))])
+        if part.op in ("sin", "cos", "mod") and not any(map(is_date, model._rests_on(part)))
+    ]
+    if names or "t" in model._rests_on(*waves):
+        message = Text(
+            "the model's seasons and tables count from t = 0, so they move from {old} to {new}",
+            old=model.start,
+            new=day,
+        )
+        fix = Text("to keep their dates, end a table with `from DATE`, and write t - DATE for t")
+        yield warning(Code.ASSUMPTION, message, fix)

@@ -18,7 +18,9 @@ from surto.inference.problem import with_dispersions
 from surto.language import fragments
 from surto.language.parser import checked
 from surto.model import declarations as d
-from surto.model.expr import names_in, number
+from surto.model.clock import is_date
+from surto.model.conflicts import time_of
+from surto.model.expr import ZERO, names_in, number
 from surto.model.model import Model, normal_name
 from surto.model.remarks import remarks_on
 from surto.tables.reader import ReadOptions, Table
@@ -75,7 +77,8 @@ class Setup:
         model, series = bind(model, tables, column, [one.name for one in followed.values()])
         dataset = place(model, series, as_date(self.start))
         if dataset.clock:
-            model = model._starting(dataset.clock.origin)
+            is_inferred, model = not model.start, model._starting(dataset.clock.origin)
+            model = model._remarking(*(self._on_origin(model) if is_inferred else ()))
         model = model if self.noise == AUTOMATIC else with_noise(model, self.noise)
         return following(model, followed, dataset)
 
@@ -98,6 +101,25 @@ class Setup:
             fix = "give a parameter a range, as in `param beta = 0.3 in 0.1..1`, or use --free"
             raise error(Code.FIT_SETUP, "no parameter is free", fix)
         return model, dataset
+
+    def _on_origin(self, model: Model) -> Iterator[Diagnostic]:
+        """Where the data give t = 0, a window moves it, and with it what the model times."""
+        is_cut = bool(self.reading.between and not self.reading.between.strip().startswith(".."))
+        timed: list[d.Event | d.Scenario] = [*model._all(d.Event)]
+        timed += [change.line for change in model._changes]
+        for item in (item for item in timed if item.start and not getattr(item, "every", None)):
+            assert item.start
+            is_dated = any(map(is_date, model._rests_on(item.start)))
+            if is_dated and time_of(model, item.start) < 0:
+                template = (
+                    "the run starts afresh on {day}, with the data, and this line lies before"
+                )
+            elif is_cut and not is_dated and item.start is not ZERO:
+                template = "this line counts its time from {day}, where --between puts t = 0"
+            else:
+                continue
+            fix = Text("give the date of t = 0 with --start")
+            yield warning(Code.ASSUMPTION, Text(template, day=model.start), fix, item.at)
 
     def _on_scenario(self, model: Model) -> Iterator[Diagnostic]:
         """A scenario holds during the data too, and the fit then makes up for it."""

@@ -50,7 +50,7 @@ def count_of(event: d.Event, index: int) -> Expr:
     """The count of an event whose expressions have been written out."""
     if event.condition:
         truth = call("!=", event.condition, 0)
-        return call("max", truth, symbol(seen(index))) if event.once else truth
+        return choose(symbol(fired(index)), 0, truth) if event.once else truth
     assert event.start
     if not event.every:
         return call(">=", TIME, event.start)

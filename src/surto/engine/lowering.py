@@ -141,7 +141,11 @@ class Draft:
             "t": ZERO,
             events.seen(index): ZERO,
         }
-        already = substitute([events.count_of(event, index)], start)[0] if event.later else ZERO
+        already = (
+            substitute([events.count_of(event, index)], start | {events.fired(index): ZERO})[0]
+            if event.later
+            else ZERO
+        )
         self.add(events.seen(index), already, ZERO)
         return event
 

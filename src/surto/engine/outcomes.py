@@ -28,6 +28,7 @@ from surto.model.expr import (
 )
 from surto.model.model import Model
 from surto.model.printing import to_text
+from surto.model.remarks import on_year
 
 # A state this many times its largest start has blown up, and has not merely grown.
 BLOWN_UP = 1e6
@@ -197,6 +198,7 @@ def firings(model: Model, reports: Array) -> Array:
 
 def idle(model: Model, fired: Array, until: float) -> Iterator[Diagnostic]:
     """Events that fired in no run, and lines of scenarios whose time never came."""
+    yield from on_year(model, until)
     for event, count in zip(model._all(d.Event), fired, strict=True):
         if not count:
             message = Text(

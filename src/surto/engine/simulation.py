@@ -22,7 +22,7 @@ from surto.engine.solve import Schedule, Solution, Solver
 from surto.model import declarations as d
 from surto.model.evaluate import Array
 from surto.model.model import Model, normal_name
-from surto.model.remarks import remarks_on
+from surto.model.remarks import CALENDAR_YEARS, remarks_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,7 +165,7 @@ def run_ode(
     if why:
         failed = np.flatnonzero(reports[:, 0])
         found += on_failures(len(failed), len(inputs), why, int(failed[0]))
-    if model._changes or model._all(d.Event):
+    if model._changes or model._all(d.Event) or schedule.times[-1] >= CALENDAR_YEARS[0]:
         found += outcomes.idle(model, outcomes.firings(model, reports), schedule.times[-1])
     values.flags.writeable = False
     names, said = output_names(model), (*remarks_on(model), *found)

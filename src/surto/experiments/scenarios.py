@@ -29,6 +29,8 @@ from surto.model.model import Model
 BASELINE = "baseline"
 TAILS = (0.5, 0.025, 0.975)
 RUNS_PER_BATCH, CURVES_KEPT = 256, 1024
+# With its neighbours below this share of it, the highest row can miss the peak by 4% or more.
+NARROW = 0.85
 _CASES, _INFECTED = "#cases", "#infected"
 
 
@@ -151,6 +153,15 @@ def _on_measures(
         yield note(Code.NO_R0, message)
 
 
+def _on_narrow_peak(name: str, curve: Array) -> Iterator[Diagnostic]:
+    top = int(np.nan_to_num(curve).argmax())
+    if 0 < top < len(curve) - 1 and (curve[top - 1] + curve[top + 1]) / 2 < NARROW * curve[top]:
+        message = Text(
+            "the peak of {name} is too narrow for the rows, and may be higher", name=name
+        )
+        yield warning(Code.SELF_CHECK, message, Text("give a shorter --step"))
+
+
 def side_by_side(
     variants: Mapping[str, Runs], count: Callable[[Model], Cases], workers: int | None
 ) -> Comparison:
@@ -178,6 +189,7 @@ def side_by_side(
         outcomes[name] = _outcomes(rows, None if untouched is None else untouched[0])
         untouched = rows if untouched is None else untouched
         curves[name] = np.nanquantile(np.vstack(infected), TAILS, axis=0)
+        remarks += _on_narrow_peak(name, infected[0][0]) if runs.method == "ode" else ()
         if changes_with_time(runs.model) and not is_seasonal(runs.model):
             remarks.append(note(Code.ASSUMPTION, Text("R0 is that of t = 0, before any event")))
     labels = {"cases": count(base.model).label, "peak": infected_hosts(base.model)[1]}

@@ -22,6 +22,8 @@ NO_INFORMATION = 1e-11
 POOR_FACTOR = 3.0
 # Pearson's statistic for each degree of freedom, beyond which counts are not Poisson.
 OVERDISPERSED = 2.0
+# In a short series, that takes two values this many standard deviations off.
+FAR_OFF = 4.0
 # Series whose residuals differ in size by more than this factor do not share a variance.
 UNEQUAL_NOISE = 4.0
 # A series whose first value is this share of its largest has missed the rise.
@@ -150,7 +152,8 @@ def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterat
             )
             yield warning(Code.RESIDUALS, message)
     pearson = float(scaled @ scaled) / count
-    if family == "poisson" and count >= 10 and pearson > OVERDISPERSED:
+    is_plain = count >= 10 or np.count_nonzero(np.abs(scaled) > FAR_OFF) > 1
+    if family == "poisson" and is_plain and pearson > OVERDISPERSED:
         message = Text(
             "{name} varies {times} times more than Poisson counts would, "
             "so the intervals are too narrow",
@@ -158,7 +161,7 @@ def _on_series(one: Observed, family: str, left: Array, spread: Array) -> Iterat
             times=pearson,
         )
         yield warning(Code.RESIDUALS, message, Text("use --noise negbin"))
-    if family == "binomial" and count >= 10 and pearson > OVERDISPERSED:
+    if family == "binomial" and is_plain and pearson > OVERDISPERSED:
         message = Text(
             "{name} varies {times} times more than binomial counts would, "
             "so the intervals are too narrow",

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import combinations
 
-from surto.diagnostics import Code, Diagnostic, Text, listing, note, warning
+from surto.diagnostics import Code, Diagnostic, Location, Text, listing, note, warning
 from surto.model import declarations as d
 from surto.model.conflicts import on_conflicts, set_by, time_of
-from surto.model.expr import names_in, symbol
+from surto.model.expr import INTEGRALS, ONE, names_in, replace, symbol, walk
 from surto.model.model import Model
 from surto.model.scenarios import baseline
 from surto.model.terms import equation_terms
+
+CALENDAR_YEARS = (1900, 2200)
 
 
 def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
     """Those gathered while it was put together, and those that its statements show."""
 
     def find() -> tuple[Diagnostic, ...]:
-        checks = [_on_dates, _on_followers, on_conflicts, _on_unused, _on_initial_only]
+        checks = [_on_dates, _on_followers, on_conflicts, _on_unused, _on_initial_only, _on_weights]
         if model.start or not model._dates:
-            checks += [_on_early_events, _on_tied_transmission]
+            checks += [_on_early_events, _on_past_order, _on_years, _on_tied_transmission]
         found = (item for check in checks for item in check(model._provisional()))
         return tuple(dict.fromkeys((*model._remarks, *found)))
 
@@ -106,6 +109,54 @@ def _on_tied_transmission(model: Model) -> Iterator[Diagnostic]:
             )
             fix = Text("to change the removal alone, give its flow a factor, and change that")
             yield warning(Code.ASSUMPTION, message, fix, at)
+
+
+def _on_past_order(model: Model) -> Iterator[Diagnostic]:
+    """Events whose times are past all fire at t = 0, and so in the order written."""
+    timed = [(time_of(model, e.start), e) for e in model._all(d.Event) if e.start and not e.every]
+    for (when, one), (earlier, other) in combinations([x for x in timed if x[0] <= 0], 2):
+        if earlier < when and (both := [name for name in set_by(one) if name in set_by(other)]):
+            message = Text(
+                "events before t = 0 act in the order written, "
+                "so this one sets {names} after a later event does",
+                names=listing(both),
+            )
+            yield warning(Code.ASSUMPTION, message, Text("write them in order of time"), other.at)
+
+
+def on_year(model: Model, time: float, at: Location | None = None) -> Iterator[Diagnostic]:
+    """The warning for a time that seems to be a year of the calendar."""
+    if model.time_unit == "year" and CALENDAR_YEARS[0] <= time <= CALENDAR_YEARS[1]:
+        message = Text("{time:g} is taken for so many years after t = 0", time=time)
+        fix = Text(
+            "for that year of the calendar, write {year}-01-01, and give the model a `start`",
+            year=str(int(time)),
+        )
+        yield warning(Code.ASSUMPTION, message, fix, at)
+
+
+def _on_years(model: Model) -> Iterator[Diagnostic]:
+    timed: list[d.Event | d.Scenario] = [*model._all(d.Event)]
+    for item in timed + [change.line for change in model._changes]:
+        for end in filter(None, (item.start, item.until)):
+            yield from on_year(model, time_of(model, end), item.at)
+
+
+def _on_weights(model: Model) -> Iterator[Diagnostic]:
+    """A factor outside an integral is read at the end of each period alone."""
+    stepped = {name for event in model._all(d.Event) for name in set_by(event)} - {*model.states}
+    stepped |= {change.name for change in model._changes if change.name and change.is_timed}
+    for seen in (o for o in model._all(d.Observation) if stepped and o.kind != "prevalence"):
+        inside = {part: ONE for part in walk([seen.value]) if part.op in INTEGRALS}
+        if outside := sorted(stepped & model._rests_on(*replace([seen.value], inside))):
+            message = Text(
+                "{names} changes during the run, but {name} takes its value at the end of each "
+                "period for all that it counts",
+                names=listing(outside),
+                name=seen.name,
+            )
+            fix = Text("put it inside the brackets, as in incidence(rho*infect)")
+            yield warning(Code.ASSUMPTION, message, fix, seen.at)
 
 
 def _on_early_events(model: Model) -> Iterator[Diagnostic]:

@@ -87,7 +87,9 @@ def match(model: Model, terms: Mapping[str, Sequence[Term]]) -> list[Transfer]:
                 # A birth or shedding that a flow states is no share of what merely resembles it.
                 is_open = gain not in found and not (fits is _resembles and gain in born)
                 for loss in losses.get(gain.shape, ()) if is_open else ():
-                    if fits(gain, loss) and not _only_looks_alike(model, gain, loss):
+                    if fits(gain, loss) and not _only_looks_alike(
+                        model, gain, loss, terms[gain.owner or ""]
+                    ):
                         pair(gain, loss, _share(gain, loss))
     spare = [t for own in terms.values() for t in own if t.gain and t not in found]
     for loss, parts in _partitions(model, [t for t in left if left[t] == 1], spare):
@@ -127,10 +129,12 @@ def _resembles(gain: Term, loss: Term) -> bool:
 _KINSHIPS: tuple[Callable[[Term, Term], bool], ...] = (_equals, Term.is_multiple_of, _resembles)
 
 
-def _only_looks_alike(model: Model, gain: Term, loss: Term) -> bool:
-    """Equal bare numbers may be chance, and are if the two states count different things."""
+def _only_looks_alike(model: Model, gain: Term, loss: Term, own: Sequence[Term]) -> bool:
+    """Whether a gain fits a loss by chance, as it must between things of different kinds."""
     if gain.constants:
-        return False
+        # A bare number says nothing of a gain that needs susceptibles too, as b·y·(1 - x) does.
+        is_unrelated = not (loss.constants or gain.is_multiple_of(loss))
+        return is_unrelated and any(brake.shape != gain.shape for brake in brakes(gain, own))
     units = [model._unit(term.owner or "") for term in (gain, loss)]
     return all(units) and len({canonical_unit(unit or "") for unit in units}) > 1
 

@@ -29,7 +29,11 @@ def findings(result: Sensitivity) -> Iterator[str]:
     """What matters most for each quantity."""
     for quantity, own in result.indices.items():
         ranked = _ranked(own)[:3]
-        clear = [n for n in ranked if any(i.low * i.high > 0 for i in own[n].values())]
+        clear = [
+            n
+            for n in ranked
+            if any(i.low * i.high > 0 and abs(i.value) > 5e-4 for i in own[n].values())
+        ]
         yield Text(
             "{quantity} depends most on {names}", quantity=quantity, names=listing(clear or ranked)
         )
