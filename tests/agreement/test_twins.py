@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysis_helpers import of_kind, value
+from helpers import model_of
 from numpy.testing import assert_allclose
 from random_epidemics import random_epidemic
 
@@ -108,3 +109,22 @@ def test_a_saved_fit_against_a_live_one(seed, tmp_path):
     path = epidemic.path([0, 28, 29], factor, [10, 17, 25], beta=live.parameters["beta"].value)
     sick = sum(path[epidemic.states.index(state), 1:].mean() for state in ("I_1", "I_2"))
     assert later.quantiles[-1, 11] == pytest.approx(epidemic.rates["gamma"] * sick, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "S' = -S*I/2e5 - if(t > 10, 0.02, 0)*S; R' = I/4",
+        "input v = (0: 0, 10: 0.02) forever; S' = -S*I/2e5 - v*S; R' = I/4 + max(t - 20, 0)",
+        "S' = -S*I/2e5; R' = I/4; scenario s from 10 until 25: S' = -S*I/2e5 - 0.02*S;"
+        "scenario s from 10 until 25: R' = I/4 + 0.02*S",
+    ],
+)
+def test_a_term_that_is_switched_off_at_first_is_still_a_flow(lines):
+    model = model_of(f"state S = 99000; state I = 1000; state R = 0; I' = S*I/2e5 - I/4; {lines}")
+    model = model.under(*model.scenarios)
+    ode, chance = surto.simulate(model, 40), surto.simulate(model, 40, method="tau", runs=20)
+    for state in "SR":
+        assert chance[state][:, -1].mean() == pytest.approx(ode[state][-1], rel=0.02)
+    if "input" not in lines:  # With a table there is no one R0.
+        assert value(model, "spectral_radius") == pytest.approx(2)

@@ -186,3 +186,12 @@ def test_a_window_that_moves_t_0_past_or_with_an_event(when, words):
 def test_a_short_survey_that_the_fit_misses():
     data = pd.DataFrame({"date": DAYS[[19, 29, 39]], "tested": 1000, "positive": [300, 200, 700]})
     assert "binomial" in warned(surto.fit(model_of(f"{SIR}; {SURVEY}"), data, **HELD))
+
+
+def test_a_covariate_that_is_added_up_over_places_gets_a_warning():
+    model = model_of(f'{SIR}; param m = 1 from "m"; observe cases = incidence(m*infection)')
+    one = pd.DataFrame({"date": DAYS, "cases": np.diff(TOTAL), "m": 1})
+    data = pd.concat([one.assign(municipio=name) for name in ("Alfa", "Beta")])
+    assert "m is added up over 2 places" in warned(surto.fit(model, data, **HELD))
+    assert "added up" not in warned(surto.fit(model, data, place="Alfa", **HELD))
+    assert "added up" not in warned(surto.places(model, data, **HELD))

@@ -11,7 +11,7 @@ from surto.analysis.infected import infected_states
 from surto.analysis.study import in_fractions
 from surto.api.models import SBML_ENDINGS, ModelLike
 from surto.api.options import Day, Values, prepared
-from surto.diagnostics import Code, Diagnostic, Text, announce, error, warning
+from surto.diagnostics import Code, Diagnostic, Text, announce, error, note, warning
 from surto.language import fragments
 from surto.language.writer import model_text
 from surto.model import declarations as d
@@ -79,6 +79,9 @@ def _on_left_out(model: Model) -> Iterator[Diagnostic]:
     if model._all(d.Event):
         message = Text("the model in fractions leaves out the events, so its runs will differ")
         yield warning(Code.NOT_APPLICABLE, message)
+    if model.scenarios or model.observations:
+        message = Text("the model in fractions leaves out the scenarios and the observations")
+        yield note(Code.NOT_APPLICABLE, message)
 
 
 def _formatted(model: Model, ending: str) -> tuple[str, tuple[Diagnostic, ...]]:

@@ -33,11 +33,21 @@ def covariates(
     if wanted and not tables:
         raise error(Code.OPTION, "--column chooses from a data file, but none is given")
     over_periods = _read_over_periods(model._provisional()) if wanted else set()
-    tables = [table.with_history() if isinstance(table, Table) else table for table in tables]
-    return {
-        name: column_named(tables, name, header, "" if name in over_periods else "prevalence")
-        for name, header in wanted.items()
-    }, column
+    drivers = over_periods - _tested(model)
+    # The run may begin before the rows that are fitted, and a forecast goes beyond them.
+    tables = [table.whole() if isinstance(table, Table) else table for table in tables]
+    found = {}
+    for name, header in wanted.items():
+        series = column_named(tables, name, header, "" if name in over_periods else "prevalence")
+        holders = [t for t in tables if isinstance(t, Table) and t.find(header)]
+        doubts = holders[0].on_adding(header) if holders and name in drivers else ()
+        found[name] = replace(series, diagnostics=tuple(doubts))
+    return found, column
+
+
+def _tested(model: Model) -> set[str]:
+    surveys = (o.dispersion for o in model._all(d.Observation) if o.noise == "binomial")
+    return model._rests_on(*filter(None, surveys))
 
 
 def _read_over_periods(model: Model) -> set[str]:
@@ -61,6 +71,7 @@ def following(model: Model, series: dict[str, Series], dataset: Dataset) -> tupl
         message = Text("{name} follows the column {column}", name=name, column=one.name)
         served = [seen for seen in dataset.observed if name in reads(model, seen.name)]
         found += [note(Code.ASSUMPTION, message), *_on_gaps(one.name, starts, ends, served)]
+        found += one.diagnostics
     return (
         checked(model._with(tables)) if tables else model,
         replace(dataset, diagnostics=tuple(found)),

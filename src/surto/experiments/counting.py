@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from surto.analysis.graphs import reachable
 from surto.analysis.infected import infected_states
 from surto.analysis.threshold import infection_split
@@ -12,7 +14,7 @@ from surto.engine.chance import head_counts
 from surto.engine.simulation import grid, run_ode
 from surto.language.writer import arrow_text
 from surto.model import declarations as d
-from surto.model.evaluate import value_of
+from surto.model.evaluate import evaluate, value_of
 from surto.model.expr import ONE, names_in
 from surto.model.model import Model
 from surto.model.printing import to_text
@@ -21,6 +23,7 @@ from surto.model.terms import expander
 
 # A state that never reaches this, and that nobody moves into or out of, is a level and no count.
 FEWEST_COUNTED = 10
+TIMES_TRIED = 200
 
 
 def on_counting(model: Model, until: float) -> Iterator[Diagnostic]:
@@ -31,6 +34,7 @@ def on_counting(model: Model, until: float) -> Iterator[Diagnostic]:
             linked[state].update(flow.changes)
     yield from _on_levels(model, [state for state in linked if len(linked[state]) == 1], until)
     _refuse_fractions(model, linked)
+    _check_drift(model, until)
     yield from _on_rounding(model)
     if flows := network(model).inferred:
         lines = "".join(f"\n    {arrow_text(flow)} @ {to_text(flow.value)}" for flow in flows[:60])
@@ -39,6 +43,30 @@ def on_counting(model: Model, until: float) -> Iterator[Diagnostic]:
             Text("these flows were inferred from the equations:{flows}", flows=lines),
         )
         yield from _on_exits(model, flows)
+
+
+def _check_drift(model: Model, until: float) -> None:
+    """The inferred flows must add up to the equations, at any time of the run."""
+    lines = [
+        line for line in model._all(d.Equation) if line.name not in network(model).accumulators
+    ]
+    if not lines:
+        return
+    rng, flows = np.random.default_rng(0), network(model).flows
+    point = {s: (abs(x) or 1) * rng.uniform(0.1, 1, TIMES_TRIED) for s, x in model.initial.items()}
+    known = model._inputs | point | {"t": np.linspace(0, until, TIMES_TRIED)}
+    rates = evaluate(
+        model._inline([*(f.value for f in flows), *(line.value for line in lines)]), known
+    )
+    for line, slope in zip(lines, rates[len(flows) :], strict=True):
+        parts = [
+            float(f.changes[line.name]) * rates[j]
+            for j, f in enumerate(flows)
+            if line.name in f.changes
+        ]
+        if (np.abs(sum(parts) - slope) > 1e-8 * (sum(map(np.abs, parts)) + np.abs(slope))).any():
+            message = f"the flows inferred for {line.name} do not add up to its equation"
+            raise error(Code.SELF_CHECK, message, "write the model as flows", line.at)
 
 
 def _is_whole(value: float) -> bool:

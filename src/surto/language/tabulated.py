@@ -125,6 +125,7 @@ def _from_file(s: Statement, name: str) -> d.Input:
         for item in series.diagnostics
         if item.severity == "warning" and not (is_schedule and item.code == Code.TABLE_TIME)
     ]
+    s.remarks += table.on_adding(series.name) if series.name in table.columns else ()
     if is_schedule:
         template = (
             "the dates of {file} are uneven, so each value of {name} stands at its date"

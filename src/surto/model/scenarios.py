@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -14,6 +15,7 @@ from surto.model.expr import (
     TIME,
     ZERO,
     Expr,
+    add,
     call,
     choose,
     mul,
@@ -222,7 +224,12 @@ def _switched(window: Expr, new: Expr, old: Expr, follows_states: bool) -> Expr:
         factor = mul(*(arg for arg in new.args if arg is not old))
         return choose(window, factor, ONE) * old
     if follows_states:
-        return choose(window, ONE, ZERO) * new + choose(window, ZERO, ONE) * old
+        # What both have stays outside the switch, and so still matches the other equations.
+        now, before = ([*e.args] if e.op == "add" else [e] for e in (new, old))
+        common = Counter(now) & Counter(before)
+        on, off = (add(*(Counter(parts) - common).elements()) for parts in (now, before))
+        switched = ((choose(window, ONE, ZERO), on), (choose(window, ZERO, ONE), off))
+        return add(*common.elements(), *(w * part for w, part in switched if part is not ZERO))
     return choose(window, new, old)
 
 

@@ -10,12 +10,15 @@ import numpy as np
 
 from surto.model import declarations as d
 from surto.model.evaluate import evaluate
-from surto.model.expr import ONE, names_in
+from surto.model.expr import COMPARISONS, ONE, names_in, replace, symbol, walk
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms, expander
 from surto.model.units import canonical_unit
 
 _ROUNDING = 1e-12
+_SWITCHES = frozenset(
+    {"if", "lookup", "min", "max", "floor", "ceil", "and", "or", "not", *COMPARISONS}
+)
 
 
 @dataclass(frozen=True)
@@ -185,9 +188,12 @@ def _partitions(
 
 def cancel(model: Model, terms: Sequence[Term]) -> bool:
     """Whether terms add up to nothing, as q·v + (1 - q)·v - v do. Unrelated values show it."""
-    names = [*model._inputs, *model.states, "t"]
+    exprs = [term.expr for term in terms]
+    # A switch may be off at the point tried, so each stands for an unrelated value too.
+    switches = {e: symbol(f"#{i}") for i, e in enumerate(walk(exprs)) if e.op in _SWITCHES}
+    names = [*model._inputs, *model.states, "t", *(name.value for name in switches.values())]
     point = dict(zip(names, np.random.default_rng(0).uniform(0.1, 0.9, len(names)), strict=True))
-    values = evaluate([term.expr for term in terms], point)
+    values = evaluate(replace(exprs, switches), point)
     return bool(abs(values.sum()) <= _ROUNDING * np.abs(values).sum())
 
 

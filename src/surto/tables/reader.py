@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -74,14 +75,21 @@ class Table:
         places = tuple(atlas.places[index] for index in choice.members)
         return replace(self, places=places, _choice=choice)
 
-    def with_history(self) -> Table:
-        """The table with the rows before `between`, as a run that begins earlier needs them."""
-        if not self._options.between:
-            return self
-        until = self._options.between.partition("..")[2].strip()
-        return replace(
-            self, _options=replace(self._options, between=(until and f"..{until}") or None)
-        )
+    def whole(self) -> Table:
+        """The table with the rows outside `between` too."""
+        return replace(self, _options=replace(self._options, between=None))
+
+    def on_adding(self, column: str) -> Iterator[Diagnostic]:
+        """The warning for a column that drives a model, and is added up over places."""
+        if len(self.places) > 1:
+            message = Text(
+                "{column} is added up over {count} places, which suits a count, "
+                "and not a temperature, a share or a flag",
+                column=column,
+                count=len(self.places),
+            )
+            fix = Text("give it in a file of its own, with one value for each period")
+            yield warning(Code.TABLE_PLACE, message, fix, Location(self.source))
 
     def counts(self, column: str | None = None) -> Series:
         """A column of counts, with its gaps read as the options say."""
@@ -90,8 +98,7 @@ class Table:
         if not (options.between and options.gaps == "next") or series.cumulative:
             return found
         # The first row within the dates may hold days that lie before them.
-        everything = replace(self, _options=replace(options, between=None))
-        whole, (first, last) = everything.counts(column), map(np.datetime64, options.window)
+        whole, (first, last) = self.whole().counts(column), map(np.datetime64, options.window)
         kept = counts.rows(whole, (whole.starts >= first) & (whole.ends <= last))
         if not len(kept):
             message = f"with the days before it, no row lies within {options.between}"
