@@ -100,8 +100,13 @@ def test_observation_noise_has_its_mean_and_variance(noise, mean, variance):
             "I' = 0.002*S*B - 0.5*I; B' = 0.5*I - B",
             0.75,
         ),
+        (
+            "param e = 0.2; state T = 1000; state I = 0; state V = 1; T' = -0.001*T*V;"
+            "I' = (1 - e)*0.001*T*V - I; V' = 20*I - 3*V - 0.001*T*V",
+            0.85,
+        ),
     ],
-    ids=["a virion is used up", "shedding at the rate of recovery"],
+    ids=["a virion is used up", "shedding at the rate of recovery", "a drug stops some infections"],
 )
 def test_the_events_that_equations_imply(text, chance):
     found = surto.ensemble(model_of(text), 0.1, method="exact", runs=2).extinction

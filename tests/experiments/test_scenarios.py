@@ -85,3 +85,19 @@ def test_a_peak_is_not_lost_between_the_rows():
         1000 * (1 - (1 + np.log(1.998)) / 2), 1e-3
     )
     assert "--step" in warned(surto.compare(model_of(text), step=0.1, **given))
+
+
+def test_strains_with_implied_susceptibles_are_both_in_hosts():
+    model = model_of("""
+        param a = 0.15; param b = 0.25; state X = 1; state Y = 1; scenario s: a = 0.1
+        X' = a*X*(1 - (X + Y)/1000) - 0.1*X; Y' = b*Y*(1 - (X + Y)/1000) - 0.1*Y
+    """)
+    assert surto.compare(model).counted["peak"] == "X + Y"
+
+
+def test_fractions_of_unlike_groups_are_not_added_up_in_silence():
+    model = model_of("""
+        strata g = a, b; param N[g] = (200, 1800); param c = 0.3; state x[g] = 0.01
+        x[g]' = c*sum(x)*(1 - x[g]) - 0.1*x[g]; population x[g] = N[g]; scenario s: c = 0.2
+    """)
+    assert "unweighted" in warned(surto.compare(model))

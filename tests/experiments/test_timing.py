@@ -132,6 +132,10 @@ def test_an_event_that_sets_a_scale_is_refused():
         ("scenario s from 5 until 9: event at 6: beta = 0.2", "is not put back"),
         ("param b = 2*gamma; S -> I @ b*S*I/N; scenario s from 9: gamma = 2*gamma", "transmission"),
         ("param b = 2*beta; S -> I @ b*S*I/N; scenario s from 9: beta = beta/2", ""),
+        (
+            "param g = 1/N; param b = 2*g; S -> I @ b*S*I/N; I -> @ g*I; scenario s: g = 2*g",
+            "transmission",
+        ),
         ("scenario s: I -> R @ I/3", "does not replace it"),
         ("scenario s: treat: I -> R @ I/3", ""),
         ("param c = 0; state V = c; scenario s from 10: c = 9, beta = 0.4", "only initial values"),

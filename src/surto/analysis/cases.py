@@ -13,10 +13,11 @@ from surto.analysis.infected import infected_states
 from surto.analysis.threshold import infection_split
 from surto.diagnostics import Code, Diagnostic, Text, error, listing, warning
 from surto.model import declarations as d
+from surto.model.evaluate import value_of
 from surto.model.expr import INTEGRALS, Expr, add
 from surto.model.model import Model
 from surto.model.terms import Factors, Term, equation_terms, expander, total
-from surto.model.transfers import linked_groups, transfers
+from surto.model.transfers import brakes, linked_groups, transfers
 from surto.model.units import canonical_unit
 
 Group = frozenset[str]
@@ -85,7 +86,7 @@ def cases(model: Model) -> Cases:
     strata; failing that, the hosts' new infections."""
     of_hosts = {term.shape for term in host_infections(model)}
     counts = [count for count in _counts(model) if count.origins & of_hosts]
-    doubts = tuple(filter(None, [hosts(model).doubt]))
+    doubts = (*filter(None, [hosts(model).doubt]), *_on_fractions(model))
     infections = Cases(total(host_infections(model)), Text("new infections"), (), doubts)
     if not counts:
         return infections
@@ -102,6 +103,17 @@ def cases(model: Model) -> Cases:
     label = " + ".join(names) if len(names) < 7 else listing(names, 4)
     rate = add(*(count.observation.value.args[0] for count in chosen))
     return Cases(rate, label, names, (*doubts, *_on_choice(model, label, chosen, counts)))
+
+
+def _on_fractions(model: Model) -> Iterator[Diagnostic]:
+    lines = [line for line in model._all(d.Population) if hosts(model).states & {*line.states}]
+    sizes = model._inline([line.value for line in lines])
+    if len({value_of(size, model._inputs) for size in sizes}) > 1:
+        message = Text(
+            "the cases and the peak add up fractions of groups of different sizes, unweighted"
+        )
+        fix = Text("count people with --cases, multiplying each group's infections by its size")
+        yield warning(Code.ASSUMPTION, message, fix)
 
 
 def _divisors(model: Model, seen: d.Observation) -> frozenset[Expr]:
@@ -246,7 +258,9 @@ class _Kind(NamedTuple):
         return cls(
             unit and canonical_unit(unit),
             sum(start[state] for state in group) > 2,
-            any(t.gain and t.states & infected and len(t.shape) > 1 for t in new),
+            any(
+                t.gain and t.states & infected and (len(t.shape) > 1 or brakes(t, new)) for t in new
+            ),
             any(a in infected and b not in infected | susceptible for a, b in pairs),
             Counter((a in infected, b in infected) for a, b in pairs),
             frozenset(at.line for state in group if (at := model._named[state].at)),

@@ -18,6 +18,8 @@ from surto.model.terms import expander
 MOST_ITERATIONS = 20_000
 # The theory holds the susceptibles still. They may drift by this share in so many generations.
 MOST_DRIFT, GENERATIONS = 0.2, 2
+# A class that holds less than this share of them is judged as if it held that.
+SMALL_CLASS = 0.1
 
 
 def extinction_chance(model: Model) -> float | None:
@@ -67,8 +69,8 @@ def _susceptibles_move(model: Model, flows: list[d.Flow], rate: Array) -> bool:
     met = {state for term in drivers for state in term.states} - set(infected)
     span = GENERATIONS / paces[paces > 0].min(initial=np.inf)
     slopes = dict(zip(model.states, evaluate(model._rhs, point), strict=True))
-    moved = sum(abs(slopes[state]) * span for state in met)
-    return bool(moved > MOST_DRIFT * sum(point[state] for state in met))
+    least = SMALL_CLASS * sum(point[state] for state in met)
+    return any(abs(slopes[s]) * span > MOST_DRIFT * max(point[s], least) for s in met)
 
 
 def _over_roundings(chance: Array, seeds: Array) -> float:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import permutations
 from typing import NamedTuple
 
 from surto.model import declarations as d
 from surto.model.evaluate import value_of
 from surto.model.expr import Expr, depending_on
 from surto.model.model import Model
-from surto.model.terms import Term, equation_terms, expander, total
+from surto.model.terms import Factors, Term, equation_terms, expander, total
 from surto.model.transfers import Transfer, brakes, cancel, match, tallies
 
 _ONE = Fraction(1)
@@ -60,20 +61,20 @@ def _with_joint_sources(model: Model, flows: list[d.Flow]) -> list[d.Flow]:
     """A contact that uses up both who meet, as in T + V -> I, is one event and not two."""
     found = dict(enumerate(flows))
     terms = expander(model).terms([flow.value for flow in flows])
-    contacts: dict[Hashable, list[int]] = defaultdict(list)
+    contacts: dict[Factors, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for index, (flow, own) in enumerate(zip(flows, terms, strict=True)):
-        if flow.sources and all(flow.sources[0][0] in t.states and len(t.states) > 1 for t in own):
-            contacts[frozenset(_identity(model, flow.value))].append(index)
-    for pair in (pair for pair in contacts.values() if len(pair) == 2):
-        loss, move = sorted(pair, key=lambda index: bool(flows[index].targets))
-        if (
-            flows[move].targets
-            and not flows[loss].targets
-            and flows[loss].sources != flows[move].sources
-        ):
-            found[move] = replace(
-                flows[move], sources=flows[move].sources + found.pop(loss).sources
-            )
+        if flow.sources and len({t.shape for t in own}) == 1 and len(own[0].states) == 2:
+            contacts[own[0].shape][flow.sources[0][0]].append(index)
+    for by_source in contacts.values():
+        for one, other in permutations(by_source, 2):
+            [loss, *more], moves = by_source[one], by_source[other]
+            is_moved = any(flows[index].targets for index in moves)
+            if more or flows[loss].targets or not is_moved or {one, other} != terms[loss][0].states:
+                continue
+            rates = [-flows[loss].value, *(flows[index].value for index in moves)]
+            if cancel(model, [t for own in expander(model).terms(rates) for t in own]):
+                used = found.pop(loss).sources
+                found |= {i: replace(flows[i], sources=flows[i].sources + used) for i in moves}
     return list(found.values())
 
 

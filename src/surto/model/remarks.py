@@ -96,10 +96,12 @@ def _on_tied_transmission(model: Model) -> Iterator[Diagnostic]:
     ]
     for name, at in changed.items():
         tied = [item.name for item in fixed if name in names_in(item.value)]
-        if not tied:
+        beneath = model._named.get(baseline(model._changes, name).name)
+        if not (tied and isinstance(beneath, d.Parameter)):
             continue
-        rate = symbol(baseline(model._changes, name).name)
-        terms = [t for own in equation_terms(model).values() for t in own]
+        rate, is_plain = symbol(beneath.name), beneath.name in model._inputs
+        plain = model if is_plain else model.with_values({beneath.name: 1})
+        terms = [t for own in equation_terms(plain).values() for t in own]
         terms = [term for term in terms if term.powers.get(rate, 0) > 0]
         if any(t.is_per_head for t in terms) and any(t.gain and len(t.states) > 1 for t in terms):
             message = Text(
