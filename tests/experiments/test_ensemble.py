@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import model_of, refusal
+from helpers import model_of, refusal, warned
 from scipy import stats
 
 import surto
@@ -121,3 +121,22 @@ def test_the_infections_of_vectors_do_not_make_an_outbreak():
     """)
     found = surto.ensemble(model, 2000, 2000, scenario="s", method="tau", runs=300).extinction
     assert found.chance == pytest.approx(found.branching_process, abs=0.08)
+
+
+def test_a_contact_that_is_shared_out_is_still_counted():
+    model = model_of("""
+        state S = 199; state E = 0; state I = 1; S' = -S*I/400; E' = 0.6*S*I/400 - 0.2*E
+        I' = 0.4*S*I/400 + 0.2*E - 0.25*I; observe cases = cumulative(S*I/400)
+    """)
+    runs = surto.simulate(model, 50, 50, method="exact", runs=20)
+    assert runs["cases"] == pytest.approx(199 - runs["S"])
+
+
+@pytest.mark.parametrize(
+    ("start", "event", "words"),
+    [(200, "", "counts already"), (0.5, "event at 1: N = N/2", "stays at 200"), (0.5, "", "")],
+)
+def test_a_head_count_that_may_not_be_meant(start, event, words):
+    model = model_of(f"param N = 200; state x = {start}; x -> @ x; population x = N; {event}")
+    said = warned(surto.simulate(model, 2, method="tau"))
+    assert words in said if words else not said

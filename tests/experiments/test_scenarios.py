@@ -101,3 +101,9 @@ def test_fractions_of_unlike_groups_are_not_added_up_in_silence():
         x[g]' = c*sum(x)*(1 - x[g]) - 0.1*x[g]; population x[g] = N[g]; scenario s: c = 0.2
     """)
     assert "unweighted" in warned(surto.compare(model))
+
+
+def test_deaths_are_not_called_cases_in_silence():
+    model = model_of(f"{SIR}; die: I -> @ I/99; observe y = incidence(die); scenario s: beta = 1")
+    assert "an outcome of infection" in warned(surto.compare(model))
+    assert not warned(surto.compare(model, cases="infection"))

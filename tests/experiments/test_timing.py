@@ -136,6 +136,14 @@ def test_an_event_that_sets_a_scale_is_refused():
             "param g = 1/N; param b = 2*g; S -> I @ b*S*I/N; I -> @ g*I; scenario s: g = 2*g",
             "transmission",
         ),
+        (
+            "start 2024-01-01; scenario s from 5: beta = beta/2;"
+            "scenario s from 2024-01-20: beta = beta",
+            "on top of it",
+        ),
+        ("scenario s from 5 until 9: beta = beta/2; scenario s from 9: beta = 0.8*beta", ""),
+        ("scenario s: event when I < 5: beta = 2*beta", "true at t = 0"),
+        ("param e = 1; event at 5: beta = e; scenario s from 9: e = 2", "only earlier events"),
         ("scenario s: I -> R @ I/3", "does not replace it"),
         ("scenario s: treat: I -> R @ I/3", ""),
         ("param c = 0; state V = c; scenario s from 10: c = 9, beta = 0.4", "only initial values"),

@@ -195,3 +195,14 @@ def test_a_covariate_that_is_added_up_over_places_gets_a_warning():
     assert "m is added up over 2 places" in warned(surto.fit(model, data, **HELD))
     assert "added up" not in warned(surto.fit(model, data, place="Alfa", **HELD))
     assert "added up" not in warned(surto.places(model, data, **HELD))
+
+
+def test_an_event_on_a_parameter_that_the_fits_scenario_scales(tmp_path):
+    model = model_of(f"""{CASES}; scenario lock from 20: beta = 0.9*beta
+        scenario stop: event at 30: beta = 0""")
+    data = pd.DataFrame({"date": DAYS, "cases": np.diff(TOTAL)})
+    surto.fit(model, data, scenario="lock", noise="normal", **HELD).save(tmp_path / "a.fit")
+    surto.convert(model, tmp_path / "a.surto", scenario="lock")
+    for name in ("a.fit", "a.surto"):
+        left = surto.simulate(tmp_path / name, 60, 30, scenario="stop")["S"]
+        assert left[0] > left[1] == approx(left[2])

@@ -146,7 +146,16 @@ def _on_choice(
             states=listing(missed),
         )
         yield warning(Code.ASSUMPTION, message, _how_to_choose())
-    if earlier := [count.observation.name for count in counts if count.stage < chosen[0].stage]:
+    within = {move.gain.shape for move in transfers(model) if move.target in infected}
+    [counted] = expander(model).terms(model._inline(chosen[0].observation.value.args))
+    if chosen[0].stage and not any(term.shape in within for term in counted):
+        message = Text(
+            "the cases are the total of {name}, which counts an outcome of infection, "
+            "and not the infections",
+            name=label,
+        )
+        yield warning(Code.ASSUMPTION, message, _how_to_choose())
+    elif earlier := [count.observation.name for count in counts if count.stage < chosen[0].stage]:
         message = Text(
             "the cases are the total of {name}, which is observed first, "
             "though {other} counts an earlier stage of the infection",

@@ -20,6 +20,7 @@ from surto.model.expr import Expr, add, names_in, symbol
 from surto.model.model import Model
 from surto.model.remarks import remarks_on
 from surto.model.scaling import to_dimensionless
+from surto.model.scenarios import on_baselines
 from surto.model.terms import equation_terms
 
 
@@ -67,7 +68,9 @@ def _without_applied(model: Model) -> Model:
     """Without the lines of the scenarios that it is under, which a reader would apply again."""
     held = {change.line.name for change in model._changes}
     kept = (
-        item
+        replace(item, change=on_baselines(item.change, model._changes))
+        if isinstance(item, d.Scenario) and isinstance(item.change, d.Event)
+        else item
         for item in model._declarations
         if not (isinstance(item, d.Scenario) and item.name in held)
         and not (isinstance(item, d.Claim) and held.intersection(item.scenarios))

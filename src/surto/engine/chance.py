@@ -32,6 +32,7 @@ from surto.model.expr import (
 from surto.model.model import Model, resolved
 from surto.model.reactions import network
 from surto.model.terms import Term, expander, total
+from surto.model.transfers import cancel
 
 # In a leap, no count is expected to change by more than this share (Cao, Gillespie & Petzold 2006).
 LEAP_SHARE = 0.01
@@ -244,6 +245,14 @@ def _as_firings(model: Model, flows: list[d.Flow], integrand: Expr) -> tuple[dic
                 wanted = [term for term in wanted if (term.coefficient, term.key) not in parts]
                 weights[j] = weight.expr
                 break
+    # A contact that is shared out among several reactions, as 0.6·β·S·I and 0.4·β·S·I.
+    for shape in dict.fromkeys(term.shape for term in wanted if len(term.states) > 1):
+        shares = [j for j, own in enumerate(each) if {term.shape for term in own} == {shape}]
+        left = [term for term in wanted if term.shape == shape]
+        [less] = expander(model).terms([-total(term for j in shares for term in each[j])])
+        if shares and weights.keys().isdisjoint(shares) and cancel(model, [*left, *less]):
+            wanted = [term for term in wanted if term.shape != shape]
+            weights |= dict.fromkeys(shares, ONE)
     return weights, total(wanted) if weights else integrand
 
 

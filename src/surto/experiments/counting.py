@@ -14,6 +14,7 @@ from surto.engine.chance import head_counts
 from surto.engine.simulation import grid, run_ode
 from surto.language.writer import arrow_text
 from surto.model import declarations as d
+from surto.model.conflicts import set_by
 from surto.model.evaluate import evaluate, value_of
 from surto.model.expr import ONE, names_in
 from surto.model.model import Model
@@ -35,6 +36,7 @@ def on_counting(model: Model, until: float) -> Iterator[Diagnostic]:
     yield from _on_levels(model, [state for state in linked if len(linked[state]) == 1], until)
     _refuse_fractions(model, linked)
     _check_drift(model, until)
+    yield from _on_head_counts(model)
     yield from _on_rounding(model)
     if flows := network(model).inferred:
         lines = "".join(f"\n    {arrow_text(flow)} @ {to_text(flow.value)}" for flow in flows[:60])
@@ -67,6 +69,28 @@ def _check_drift(model: Model, until: float) -> None:
         if (np.abs(sum(parts) - slope) > 1e-8 * (sum(map(np.abs, parts)) + np.abs(slope))).any():
             message = f"the flows inferred for {line.name} do not add up to its equation"
             raise error(Code.SELF_CHECK, message, "write the model as flows", line.at)
+
+
+def _on_head_counts(model: Model) -> Iterator[Diagnostic]:
+    moving = {name for event in model._all(d.Event) for name in set_by(event)}
+    moving |= {change.holder for change in model._changes if change.is_timed and change.holder}
+    for line in model._all(d.Population):
+        size = value_of(head_counts(model)[line.states[0]], model._inputs)
+        if size >= FEWEST_COUNTED and sum(model.initial[s] for s in line.states) > size / 2:
+            message = Text(
+                "{names} look like counts already, and this line multiplies them by {size}",
+                names=listing(line.states),
+                size=size,
+            )
+            yield warning(Code.HEAD_COUNT, message, Text("it is only for fractions"), line.at)
+        if moving & model._rests_on(line.value):
+            message = Text(
+                "the head count of {names} stays at {size}, though what it is made from changes",
+                names=listing(line.states),
+                size=size,
+            )
+            fix = Text("keep these states as counts, and remove individuals with an event")
+            yield warning(Code.HEAD_COUNT, message, fix, line.at)
 
 
 def _is_whole(value: float) -> bool:

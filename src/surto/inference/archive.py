@@ -151,7 +151,9 @@ def _no_files(name: str) -> Any:
 
 
 def _unpacked(document: dict[str, Any]) -> Fit:
-    given = parse_model(document["model"], document["name"], _no_files)
+    given = parse_model(
+        document["model"], document["name"], _no_files, is_variant=bool(document.get("changes"))
+    )
     changes = tuple(_change(given, **one) for one in document.get("changes", ()))
     given = replace(given, _changes=changes)
     parameters, quantities = (

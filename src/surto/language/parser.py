@@ -36,11 +36,16 @@ _DEEPER_CHECKS = (names.cycles, names.misuses, names.fleeting_triggers, values.o
 
 
 def parse_model(
-    text: str, name: str = "<text>", locate_file: Callable[[str], Path] = Path
+    text: str,
+    name: str = "<text>",
+    locate_file: Callable[[str], Path] = Path,
+    *,
+    is_variant: bool = False,
 ) -> Model:
     """The model that the text describes. `name` stands for the file in messages.
 
-    `locate_file` gives the path of each table that the model names.
+    `locate_file` gives the path of each table that the model names. The text of a variant is under
+    scenarios already, so its others are checked only when they are applied on top.
     """
     _refuse_oversized(text, name)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_NEEDED))
@@ -72,7 +77,7 @@ def parse_model(
     for check in _DEEPER_CHECKS:
         _raise_any(check(model._provisional()))
     _raise_any(names.unknown_in_claims(model))
-    for scenario in model.scenarios:
+    for scenario in () if is_variant else model.scenarios:
         checked_variant(model.under(scenario))
     return model
 
@@ -99,7 +104,7 @@ def parse_fragment(text: str, read: Callable[[Statement], T], label: str) -> T:
 def checked(model: Model) -> Model:
     """A model that options have changed, put through the same checks as a file."""
     try:
-        parse_model(model_text(model), model.name)
+        parse_model(model_text(model), model.name, is_variant=bool(model._changes))
     except SurtoError as failure:
         raise SurtoError(
             *(replace_fields(item, location=None) for item in failure.diagnostics)

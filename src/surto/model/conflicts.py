@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from itertools import combinations
 
 from surto.diagnostics import Code, Diagnostic, Text, listing, warning
 from surto.model import declarations as d
+from surto.model.clock import is_date
 from surto.model.evaluate import value_of
 from surto.model.expr import Expr, names_in
 from surto.model.model import Model
@@ -19,7 +21,7 @@ def on_conflicts(model: Model) -> Iterator[Diagnostic]:
     """The warnings for the scenarios that the model is under."""
     for check in (
         _on_dropped, _on_overlaps, _on_one_line, _on_lasting_events, _on_masked_events,
-        _on_second_flows, _on_mixed_timing,
+        _on_second_flows, _on_mixed_timing, _on_staircases,
     ):  # fmt: skip
         yield from check(model)
 
@@ -36,7 +38,10 @@ def span_of_line(model: Model, line: d.Scenario) -> tuple[float, float]:
 def time_of(model: Model, expr: Expr | None) -> float:
     """A time that the model states, at its parameters' values."""
     assert expr
-    return value_of(model._inline([expr])[0], model._inputs)
+    days = {
+        day: model._time_of(dt.date.fromisoformat(day)) for day in filter(is_date, names_in(expr))
+    }
+    return value_of(model._inline([expr])[0], model._inputs | days)
 
 
 def _overlap(model: Model, one: Change, other: Change) -> bool:
@@ -92,6 +97,20 @@ def _on_overlaps(model: Model) -> Iterator[Diagnostic]:
             )
             fix = Text("write the lines in the order in which they begin, or give each an `until`")
             yield warning(Code.NO_EFFECT, message, fix, other.line.at)
+
+
+def _on_staircases(model: Model) -> Iterator[Diagnostic]:
+    """A scenario's later factor multiplies an earlier that has no end, and does not lift it."""
+    scaling = [c for c in model._changes if c.name and c.relative and c.line.start]
+    for one, other in combinations(scaling, 2):
+        is_next = (one.name, one.line.name) == (other.name, other.line.name) and not one.line.until
+        if is_next and one.line.start is not other.line.start:
+            message = Text(
+                "an earlier line that scales {name} has no end, so this one acts on top of it",
+                name=one.name,
+            )
+            fix = Text("to lift or replace that line, give it an `until`")
+            yield warning(Code.ASSUMPTION, message, fix, other.line.at)
 
 
 def _on_one_line(model: Model) -> Iterator[Diagnostic]:

@@ -8,7 +8,8 @@ from itertools import combinations
 from surto.diagnostics import Code, Diagnostic, Location, Text, listing, note, warning
 from surto.model import declarations as d
 from surto.model.conflicts import on_conflicts, set_by, time_of
-from surto.model.expr import INTEGRALS, ONE, names_in, replace, symbol, walk
+from surto.model.evaluate import value_of
+from surto.model.expr import INTEGRALS, ONE, ZERO, names_in, replace, symbol, walk
 from surto.model.model import Model
 from surto.model.scenarios import baseline
 from surto.model.terms import equation_terms
@@ -22,7 +23,14 @@ def remarks_on(model: Model) -> tuple[Diagnostic, ...]:
     def find() -> tuple[Diagnostic, ...]:
         checks = [_on_dates, _on_followers, on_conflicts, _on_unused, _on_initial_only, _on_weights]
         if model.start or not model._dates:
-            checks += [_on_early_events, _on_past_order, _on_years, _on_tied_transmission]
+            checks += [
+                _on_first_firing,
+                _on_past_readers,
+                _on_early_events,
+                _on_past_order,
+                _on_years,
+                _on_tied_transmission,
+            ]
         found = (item for check in checks for item in check(model._provisional()))
         return tuple(dict.fromkeys((*model._remarks, *found)))
 
@@ -111,6 +119,41 @@ def _on_tied_transmission(model: Model) -> Iterator[Diagnostic]:
             )
             fix = Text("to change the removal alone, give its flow a factor, and change that")
             yield warning(Code.ASSUMPTION, message, fix, at)
+
+
+def _on_first_firing(model: Model) -> Iterator[Diagnostic]:
+    """The event that lifts a measure is often true at the start, before the measure is taken."""
+    for event in (e for e in model._all(d.Event) if e.condition and not e.later):
+        assert event.condition
+        overrides = (action for action in event.actions if isinstance(action, d.Override))
+        scaled = [
+            a.name for a in overrides if a.name in model._inputs and a.name in names_in(a.value)
+        ]
+        if not scaled:
+            continue
+        [test] = model._inline([event.condition])
+        [test] = replace([test], {part: ZERO for part in walk([test]) if part.op in INTEGRALS})
+        if value_of(test, model._inputs | model.initial | {"t": 0.0}):
+            message = Text(
+                "this condition is true at t = 0, so the event changes {names} at once",
+                names=listing(scaled),
+            )
+            fix = Text("to wait until it turns true anew, add `later` after it")
+            yield warning(Code.ASSUMPTION, message, fix, event.at)
+
+
+def _on_past_readers(model: Model) -> Iterator[Diagnostic]:
+    """A change that comes after the only events that read it."""
+    for change in (c for c in model._changes if c.name and c.line.start and not c.adds):
+        readers = [e for e in model._all(d.Event) if change.name in model._rests_on(*e.expressions)]
+        if not readers or change.name in _read(model, d.Event):
+            continue
+        begins = time_of(model, change.line.start)
+        if all(e.start and not e.every and time_of(model, e.start) < begins for e in readers):
+            message = Text(
+                "only earlier events read {name}, so this change does nothing", name=change.name
+            )
+            yield warning(Code.NO_EFFECT, message, at=change.line.at)
 
 
 def _on_past_order(model: Model) -> Iterator[Diagnostic]:

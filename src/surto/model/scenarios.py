@@ -79,7 +79,7 @@ def applied(model: Model, lines: Iterable[d.Scenario]) -> Model:
         stated = replace(line.change, at=line.at)
         old = _earlier(model, stated)
         if isinstance(stated, d.Event):
-            stated = _on_baselines(stated, model._changes)
+            stated = on_baselines(stated, model._changes)
         if isinstance(stated, d.Override) or (old and _can_follow(stated, old, line)):
             model, change = _revalued(model, line, stated, old)
         else:
@@ -276,7 +276,8 @@ def _with_events_on(model: Model, name: str, holder: str) -> Model:
     return replace(model, _declarations=tuple(declarations))
 
 
-def _on_baselines(event: d.Event, changes: Sequence[Change]) -> d.Event:
+def on_baselines(event: d.Event, changes: Sequence[Change]) -> d.Event:
+    """The event, setting the values that lie beneath these changes."""
     names = [action.name for action in event.actions if isinstance(action, d.Override)]
     return _retargeted(event, {name: baseline(changes, name).name for name in names})
 
